@@ -1,0 +1,1 @@
+"""Undercount: how many people were really infected."""

@@ -1,0 +1,1 @@
+"""Runs one task per region on an executor."""

@@ -1,0 +1,25 @@
+"""The two ways in which work can fail without there being a bug."""
+
+from collections.abc import Iterable
+from difflib import get_close_matches
+
+
+class InputError(ValueError):
+    """The input or the call is at fault. The message names the place and the remedy."""
+
+
+class NumericalError(RuntimeError):
+    """A solver or a fit could not produce a finite answer."""
+
+
+def suggest(word: str, choices: Iterable[str], most: int = 12) -> str:
+    """A sentence that offers the choices nearest to a mistyped word, or else lists some."""
+    known = list(choices)
+    by_folded = {choice.casefold(): choice for choice in known}
+    near = get_close_matches(word.casefold(), by_folded, n=3)
+    if near:
+        return "Did you mean " + " or ".join(repr(by_folded[match]) for match in near) + "?"
+    if not known:
+        return "There is none to choose from."
+    more = f" and {len(known) - most:,} more" if len(known) > most else ""
+    return "Choose from " + ", ".join(map(repr, known[:most])) + more + "."

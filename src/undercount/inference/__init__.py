@@ -1,0 +1,1 @@
+"""Priors, likelihoods and the algorithms that fit a model to counts."""

@@ -1,0 +1,1 @@
+"""The model language, the built-in models and the disease presets."""

@@ -1,0 +1,1 @@
+"""Tables, summaries, charts and the HTML report."""
