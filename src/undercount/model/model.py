@@ -1,0 +1,114 @@
+"""The Model: declared once, in TOML or in Python, and used by every method."""
+
+from collections.abc import Mapping
+from pathlib import Path
+from typing import Any
+
+from undercount.errors import InputError, suggest
+from undercount.model.checks import check_model
+from undercount.model.expressions import names_in
+from undercount.model.files import explained, locate, read_toml
+from undercount.model.schema import Declaration
+
+_NAMED_CONSTANTS = ("parameters", "varying", "definitions")
+_MAX_EXTENDS = 10
+
+
+class Model:
+    """A compartmental model. The keywords are the tables of a model file (docs/models.md).
+
+    >>> Model(
+    ...     compartments=["I", "R"],
+    ...     parameters={"gamma": 0.2},
+    ...     flows=[{"from": "I", "to": "R", "rate": "gamma * I"}],
+    ...     initial={"I": 100},
+    ... )
+    <Model 'model': I, R>
+    """
+
+    def __init__(self, **tables: Any) -> None:
+        self._declaration = _declare(tables, place=f"model {tables.get('name', 'model')!r}")
+
+    @classmethod
+    def load(cls, source: "str | Path | Model") -> "Model":
+        """A built-in model by name, or the model in a TOML file."""
+        if isinstance(source, Model):
+            return source
+        path = locate(source, "models", "model")
+        model = cls.__new__(cls)
+        model._declaration = _declare(_read_with_parents(path, depth=0), place=str(source))
+        return model
+
+    @property
+    def name(self) -> str:
+        return self._declaration.name
+
+    def extend(self, **tables: Any) -> "Model":
+        """A copy with entries added or replaced, as `extends` does in a file."""
+        return Model(**_merge(self._declaration.model_dump(by_alias=True), tables))
+
+    def with_values(self, values: Mapping[str, float]) -> "Model":
+        """A copy in which parameters are fixed at these values, and compartments start at them."""
+        declared = self._declaration
+        parameters, initial = {}, {}
+        for name, value in values.items():
+            if name in declared.compartments:
+                initial[name] = float(value)
+            elif name in declared.parameters:
+                held = {"value": float(value), "fit": False, "reported_days": None}
+                parameters[name] = declared.parameters[name].model_dump() | held
+            elif name in declared.varying or name in declared.definitions:
+                parameters[name] = {"value": float(value)}
+            else:
+                known = [*declared.parameters, *declared.varying, *declared.compartments]
+                raise InputError(f"model {self.name!r} has no {name!r} to set. {suggest(name, known, 40)}")
+        return self.extend(parameters=parameters, initial=initial) if values else self
+
+    def __repr__(self) -> str:
+        return f"<Model {self.name!r}: {', '.join(self._declaration.compartments)}>"
+
+
+def declaration(model: Model) -> Declaration:
+    """What a model declares. A function, so that the schema stays out of the public interface."""
+    return model._declaration
+
+
+def counts_flows(model: Declaration, output: str) -> bool:
+    """Whether an output is summed over each day, as against read at the day's start."""
+    return any(flow.name in names_in(model.outputs[output]) for flow in model.flows)
+
+
+def _declare(tables: Mapping[str, Any], place: str) -> Declaration:
+    with explained(place, Declaration, tables):
+        declared = Declaration.model_validate(tables)
+    try:
+        check_model(declared)
+    except InputError as error:
+        raise InputError(f"{place}: {error}") from None
+    return declared
+
+
+def _read_with_parents(path: Path, depth: int) -> dict[str, Any]:
+    tables = {"name": path.stem} | read_toml(path)
+    parent = tables.pop("extends", None)
+    if parent is None:
+        return tables
+    if not isinstance(parent, str) or depth >= _MAX_EXTENDS:
+        raise InputError(f"{path}: `extends` must name one other model, which must not lead back here.")
+    beside = path.parent / parent
+    parent_path = beside if beside.is_file() else locate(parent, "models", "model")
+    return _merge(_read_with_parents(parent_path, depth + 1), tables)
+
+
+def _merge(base: Mapping[str, Any], changes: Mapping[str, Any]) -> dict[str, Any]:
+    merged = {key: dict(value) if isinstance(value, dict) else value for key, value in base.items()}
+    for key, value in changes.items():
+        if key in _NAMED_CONSTANTS and isinstance(value, dict):
+            # A constant may become a step function or a formula, and the reverse.
+            for section in set(_NAMED_CONSTANTS) - {key}:
+                if isinstance(base.get(section), dict):
+                    for name in value.keys() & base[section].keys():
+                        merged[section].pop(name, None)
+        both_tables = isinstance(value, dict) and isinstance(merged.get(key), dict)
+        merged[key] = merged[key] | value if both_tables else value
+    return merged
