@@ -1,0 +1,81 @@
+"""Numba, with one cache folder for all compiled code and a way to call a model's routines by address.
+
+Solvers take addresses, so each is compiled once for all models, and a new model compiles only its arithmetic.
+"""
+
+import hashlib
+import os
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager, suppress
+from functools import cache
+from pathlib import Path
+from typing import Any, TypeVar, cast
+
+import numba
+import platformdirs
+from llvmlite import ir
+from numba.extending import intrinsic
+
+from undercount.arrays import Floats
+
+Function = TypeVar("Function", bound=Callable[..., Any])
+
+_POINTER = numba.types.CPointer(numba.float64)
+ROUTINE_SIGNATURE = numba.void(numba.float64, _POINTER, _POINTER, _POINTER, numba.int64)
+
+
+@cache
+def cache_folder() -> Path:
+    """Where compiled code is kept.
+
+    Numba notices an edit to a function's own file but not to one that it calls, so the folder is named
+    after all the source that can end up in machine code.
+    """
+    package = Path(__file__).parent.parent
+    digest = hashlib.sha256(numba.__version__.encode())
+    for path in sorted([*package.glob("engine/*.py"), *package.glob("inference/*.py")]):
+        digest.update(path.read_bytes())
+    root = os.environ.get("UNDERCOUNT_CACHE") or platformdirs.user_cache_dir("undercount")
+    return Path(root) / digest.hexdigest()[:16]
+
+
+@contextmanager
+def numba_cache() -> Iterator[None]:
+    """Points Numba at our folder, without moving the cache of any other library in the process."""
+    theirs, numba.config.CACHE_DIR = numba.config.CACHE_DIR, str(cache_folder())
+    try:
+        yield
+    finally:
+        numba.config.CACHE_DIR = theirs
+
+
+def compiled(function: Function) -> Function:
+    """Compile on first call. Division by zero gives infinity or NaN, which callers check for."""
+    dispatcher = numba.njit(function, error_model="numpy", nogil=True)
+    # Where no folder can be written, every process compiles afresh.
+    with numba_cache(), suppress(RuntimeError):
+        dispatcher.enable_caching()
+    return cast(Function, dispatcher)
+
+
+def _call(_context: Any, address: Any, time: Any, state: Any, slots: Any, out: Any, directions: Any) -> Any:
+    if not all(array.layout == "C" and array.dtype == numba.float64 for array in (state, slots, out)):
+        return None
+
+    def emit(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
+        double = ir.DoubleType()
+        routine = ir.FunctionType(ir.VoidType(), [double, *[double.as_pointer()] * 3, ir.IntType(64)])
+        pointers = [
+            context.make_array(signature.args[place])(context, builder, arguments[place]).data
+            for place in (2, 3, 4)
+        ]
+        builder.call(
+            builder.inttoptr(arguments[0], routine.as_pointer()), [arguments[1], *pointers, arguments[5]]
+        )
+        return context.get_dummy_value()
+
+    return numba.void(numba.int64, numba.float64, state, slots, out, numba.int64), emit
+
+
+# call(address, t, state, slots, out, directions) runs a generated routine from compiled code.
+call: Callable[[int, float, Floats, Floats, Floats, int], None] = intrinsic(_call)

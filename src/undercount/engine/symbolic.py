@@ -1,0 +1,107 @@
+"""Translates checked expressions to SymPy, and SymPy to Python source."""
+
+import ast
+import math
+import operator
+from collections.abc import Callable
+from functools import reduce
+from typing import Any, TypeAlias
+
+import sympy
+from sympy.printing.pycode import PythonCodePrinter
+
+from undercount.errors import InputError
+from undercount.model.expressions import parse
+
+Expr: TypeAlias = Any
+
+
+def _function(name: str, *partials: Callable[..., Expr]) -> Any:
+    """A function of engine/primitives.py, opaque to SymPy but for its partial derivatives."""
+
+    def fdiff(self: Expr, argindex: int = 1) -> Expr:
+        return partials[argindex - 1](*self.args)
+
+    return type(name, (sympy.Function,), {"fdiff": fdiff})
+
+
+def _flat(*_: Expr) -> Expr:
+    return sympy.S.Zero
+
+
+above = _function("above", _flat, _flat)
+larger = _function("larger", lambda a, b: 1 - above(b, a), lambda a, b: above(b, a))
+_nearest = _function("nearest", _flat)
+_expit: Any = _function("expit", lambda x: _expit(x) * (1 - _expit(x)))
+_leaving_slope = _function("leaving_slope")
+leaving = _function("leaving", _leaving_slope)
+
+_FUNCTIONS: dict[str, Callable[..., Expr]] = {
+    **{name: getattr(sympy, name) for name in ("exp", "log", "sqrt", "sin", "cos", "tanh")},
+    "abs": lambda x: larger(x, -x),
+    "round": _nearest,
+    "logit": lambda x: sympy.log(x / (1 - x)),
+    "expit": _expit,
+    "max": lambda *values: reduce(larger, values),
+    "min": lambda *values: -reduce(larger, (-value for value in values)),
+}
+_OPERATORS: dict[type[ast.operator], Callable[[Expr, Expr], Expr]] = {
+    ast.Add: operator.add,
+    ast.Sub: operator.sub,
+    ast.Mult: operator.mul,
+    ast.Div: operator.truediv,
+    # Whole exponents print as products, which are several times faster than pow().
+    ast.Pow: lambda base, power: (
+        base ** (int(power) if power.is_Float and float(power) in (2, 3, 4) else power)
+    ),
+}
+
+
+def translate(text: str, lookup: Callable[[str], Expr], poisson: Callable[[Expr], Expr]) -> Expr:
+    """An expression in SymPy. `lookup` gives the symbol for a name, so no user's name goes further."""
+
+    def build(node: ast.expr) -> Expr:
+        match node:
+            case ast.Constant(value=int() | float() as number):
+                result = sympy.Float(float(number))
+            case ast.Name(id=name):
+                result = sympy.Float(math.pi) if name == "pi" else lookup(name)
+            case ast.UnaryOp():
+                result = -build(node.operand) if isinstance(node.op, ast.USub) else build(node.operand)
+            case ast.BinOp():
+                result = _OPERATORS[type(node.op)](build(node.left), build(node.right))
+            case ast.Call(func=ast.Name(id=name)):
+                result = (poisson if name == "poisson" else _FUNCTIONS[name])(*map(build, node.args))
+        # Checked at every node, since SymPy would spend hours on a tower such as 9**9**9**9.
+        if result.has(sympy.I, sympy.zoo, sympy.nan) or not all(
+            math.isfinite(float(number)) for number in result.atoms(sympy.Number)
+        ):
+            raise ArithmeticError
+        return result
+
+    try:
+        return build(parse(text))
+    except ArithmeticError:
+        raise InputError(
+            f"the model's expression {text!r} has no finite value. Look for a division by zero, "
+            "the root or logarithm of a negative number, or a huge power."
+        ) from None
+
+
+def source_of(expression: Expr) -> str:
+    """Python source for an expression, with every number as a double at full precision."""
+    return str(_PRINTER.doprint(expression))
+
+
+class _Printer(PythonCodePrinter):  # type: ignore[misc]
+    def _print_Float(self, number: Expr) -> str:
+        return repr(float(number))
+
+
+_PRINTER = _Printer(
+    {
+        "user_functions": {
+            name: name for name in ("above", "larger", "nearest", "expit", "leaving", "leaving_slope")
+        }
+    }
+)
