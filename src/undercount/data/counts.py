@@ -1,0 +1,134 @@
+"""Counts: one region's series, in which each observation is a count over a span of days."""
+
+from dataclasses import dataclass, field, replace
+from itertools import groupby
+from typing import NamedTuple
+
+import numpy as np
+
+from undercount.arrays import Bools, Floats, Ints
+from undercount.days import iso
+
+SERIES = ("cases", "deaths", "admissions", "recovered", "tests")
+
+
+@dataclass(frozen=True)
+class Series:
+    """Spans in order, each from `start` to `end` inclusive. A day in no span is missing, not zero."""
+
+    start: Ints
+    end: Ints
+    count: Floats
+    # The first count is a running total that began at an unknown earlier time.
+    opening: bool = False
+
+    def __len__(self) -> int:
+        return self.count.size
+
+    @property
+    def days(self) -> Ints:
+        return self.end - self.start + 1
+
+    @property
+    def total(self) -> float:
+        return float(self.count.sum())
+
+    @property
+    def opening_count(self) -> float:
+        return float(self.count[0]) if self.opening else 0.0
+
+    def select(self, keep: Bools) -> "Series":
+        return Series(self.start[keep], self.end[keep], self.count[keep], self.opening and bool(keep[0]))
+
+    def dated(self) -> "Series":
+        """The observations whose spans are known."""
+        return self.select(np.arange(len(self)) >= self.opening)
+
+    def merged(self, joins_next: Bools) -> "Series":
+        """With each marked span added to the one after it."""
+        last = np.flatnonzero(~joins_next)
+        first = np.concatenate([[0], last[:-1] + 1])
+        return Series(self.start[first], self.end[last], np.add.reduceat(self.count, first), self.opening)
+
+    def daily(self, first_day: int, days: int) -> Floats:
+        """Each count shared equally among its days, with NaN on days that no dated span covers."""
+        dated = self.dated()
+        lengths = dated.days
+        within = np.arange(lengths.sum()) - np.repeat(np.cumsum(lengths) - lengths, lengths)
+        position = np.repeat(dated.start - first_day, lengths) + within
+        inside = (position >= 0) & (position < days)
+        values = np.full(days, np.nan)
+        values[position[inside]] = np.repeat(dated.count / lengths, lengths)[inside]
+        return values
+
+    def cumulative(self, first_day: int, days: int) -> Floats:
+        """The total reported by the end of each day, from `first_day` on, with any opening total."""
+        return self.opening_count + np.nancumsum(self.daily(first_day, days))
+
+
+class Repair(NamedTuple):
+    """One change to a series, or one thing noticed about it."""
+
+    series: str
+    day: int
+    kind: str
+    detail: str
+
+
+@dataclass(frozen=True)
+class Population:
+    total: float
+    # The first age of each band, and the people in it. Empty when only the total is known.
+    age_from: tuple[float, ...] = ()
+    people: tuple[float, ...] = ()
+
+
+@dataclass(frozen=True)
+class Counts:
+    """One region's series, repaired and as they were read."""
+
+    region: str
+    series: dict[str, Series]
+    raw: dict[str, Series] = field(default_factory=dict)
+    population: Population | None = None
+    repairs: tuple[Repair, ...] = ()
+    warnings: tuple[str, ...] = ()
+    aliases: tuple[str, ...] = ()
+
+    @property
+    def first_day(self) -> int:
+        return min(int(series.start[0]) for series in (self.raw or self.series).values())
+
+    @property
+    def last_day(self) -> int:
+        return max(int(series.end[-1]) for series in (self.raw or self.series).values())
+
+    @property
+    def days(self) -> int:
+        return self.last_day - self.first_day + 1
+
+    def total(self, name: str) -> float:
+        return self.series[name].total if name in self.series else 0.0
+
+    def warned(self, warning: str) -> "Counts":
+        return replace(self, warnings=(*self.warnings, warning))
+
+    def cautions(self, *names: str) -> list[str]:
+        """The warnings, and a sentence for each kind of repair to the named series (by default, all)."""
+        sentences = list(self.warnings)
+        relevant = [repair for repair in self.repairs if not names or repair.series in names]
+        relevant.sort(key=lambda repair: (repair.series, repair.kind, repair.day))
+        for (series, kind), group in groupby(relevant, key=lambda repair: (repair.series, repair.kind)):
+            same = list(group)
+            if len(same) == 1:
+                sentences.append(f"{series}, {iso(same[0].day)}: {same[0].detail}")
+            else:
+                dates = ", ".join(iso(repair.day) for repair in same[:3])
+                more = f" and {len(same) - 3} more dates" if len(same) > 3 else ""
+                sentences.append(f"{series}: {kind} on {dates}{more}. `undercount check` lists each.")
+        return sentences
+
+
+def most_infections(population: float, days: Floats) -> Floats:
+    """The most infections possible in so many days: one a person, and one more for each further year."""
+    return population * np.maximum(1.0, days / 365)

@@ -1,0 +1,53 @@
+"""Recognises a table's layout from its shape and content."""
+
+import numpy as np
+
+from undercount.arrays import Bools
+from undercount.data.date_text import looks_like_date
+from undercount.data.dates import NO_DATE
+from undercount.data.layouts.dates_across import read_dates_across
+from undercount.data.layouts.dates_down import read_dates_down
+from undercount.data.layouts.line_list import is_line_list, read_line_list
+from undercount.data.options import ReadOptions
+from undercount.data.table import Table, looks_like_number
+from undercount.data.timing import Timing, read_timing
+from undercount.data.tracks import Contents
+from undercount.data.vocabulary import is_missing, is_total
+from undercount.errors import InputError
+
+
+def read_contents(table: Table, options: ReadOptions) -> Contents:
+    across = [column for column in table.columns if looks_like_date(column.header.removeprefix("X"))]
+    if len(across) > 1 and "date" not in options.column:
+        return read_dates_across(table, across, options)
+    timing = read_timing(table, options)
+    if (timing.days == NO_DATE).any() and not is_line_list(table, timing, options):
+        table = table.keep(_rows_with_data(table, timing))
+        table.notes[:] = [note for note in table.notes if not note.startswith("Dates are in")]
+        timing = read_timing(table, options)
+    if is_line_list(table, timing, options):
+        return read_line_list(table, timing, options)
+    return read_dates_down(table, timing, options)
+
+
+def _rows_with_data(table: Table, timing: Timing) -> Bools:
+    """Leave out empty rows, notes, repeated headers and sums. A count without a date is refused."""
+    dated: Bools = timing.days != NO_DATE
+    numeric = [column for column in table.columns if column.holds_numbers]
+    for row in np.flatnonzero(~dated).tolist():
+        text = timing.column.text(row)
+        cells = [column.text(row) for column in table.columns]
+        has_counts = any(
+            looks_like_number(column.text(row)) and column.text(row) != column.header for column in numeric
+        )
+        is_sum = any(map(is_total, cells[:2])) and not any(character.isdigit() for character in text)
+        if (has_counts or looks_like_date(text)) and not is_sum and not cells[0].startswith("#"):
+            problem = "has counts but no date" if is_missing(text) else f"{text[:40]!r} is not a date"
+            raise InputError(f"{table.place(row)}: {problem}. Write it as YYYY-MM-DD, or delete the row.")
+        if any(cells):
+            table.notes.append(
+                f"{table.unit.title()} {table.lines[row]} is a note or a sum, and was skipped."
+            )
+    if not dated.any():
+        raise InputError(f"{table.name}: {timing.column.header!r} holds no dates. Write them as YYYY-MM-DD.")
+    return dated

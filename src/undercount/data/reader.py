@@ -1,0 +1,201 @@
+"""The one way from a user's files to Counts."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
+
+import numpy as np
+import pandas as pd
+
+from undercount.data.counts import Counts, Population, Repair, Series
+from undercount.data.forms import evident_form
+from undercount.data.layouts.recognise import read_contents
+from undercount.data.options import Form, ReadOptions, Source
+from undercount.data.plausibility import check_plausible
+from undercount.data.populations import find_populations
+from undercount.data.regions import Region, choose_regions
+from undercount.data.repairs import repair
+from undercount.data.sources import open_table
+from undercount.data.spans import reporting_step, to_series
+from undercount.data.table import Table
+from undercount.data.tracks import Contents, Track
+from undercount.data.units import Unit
+from undercount.data.vocabulary import meaning_of
+from undercount.errors import InputError
+
+
+@dataclass(frozen=True)
+class Dataset:
+    """Every region's counts, with an account of how the files were read."""
+
+    regions: list[Counts]
+    # The SHA-256 of each file, by name.
+    inputs: dict[str, str]
+    notes: list[str]
+    warnings: list[str]
+
+
+class Reader:
+    """Parses the files once, and then gives their counts up to any day."""
+
+    def __init__(self, data: Source | Sequence[Source], options: ReadOptions) -> None:
+        sources = (
+            [data]
+            if isinstance(data, pd.DataFrame) or not isinstance(data, Sequence) or isinstance(data, str)
+            else data
+        )
+        if not sources:
+            raise InputError("No data were given. Name at least one file.")
+        self._options = options
+        tables = [open_table(source, encoding=options.encoding, sheet=options.sheet) for source in sources]
+        self._files = ", ".join(dict.fromkeys(table.name for table in tables))
+        _require_named_columns(tables, options)
+        contents = [read_contents(table, options) for table in tables]
+        for table, content in zip(tables, contents, strict=True):
+            _settle_forms(table, content.tracks, options)
+        _join_companions(contents)
+
+        self._tracks: dict[str, dict[str, list[Track]]] = {}
+        units: dict[str, Unit] = {}
+        for track in (track for content in contents for track in content.tracks):
+            units.setdefault(track.unit.name, track.unit)
+            self._tracks.setdefault(track.unit.name, {}).setdefault(track.origin.series, []).append(track)
+        group = None if options.group is None else open_table(options.group, encoding=options.encoding)
+        tables += [group] if group else []
+        self._warnings: list[str] = []
+        self._regions = choose_regions(list(units.values()), group, options, self._warnings)
+        inside = {name: size for content in contents for name, size in content.populations.items() if size}
+        self._populations = find_populations(self._regions, inside, options, tables, self._warnings)
+        self._inputs = {table.name: table.sha256 for table in tables}
+        self._notes = [
+            f"{table.name}: {' '.join(dict.fromkeys(table.notes))}" for table in tables if table.notes
+        ]
+        self._warnings += [
+            f"{table.name}: {text}" for table in tables for text in dict.fromkeys(table.warnings)
+        ]
+
+    def dataset(self) -> Dataset:
+        regions, warnings = self.counts(), list(self._warnings)
+        if not regions:
+            raise InputError(f"{self._files}: no region has a count. Check the columns, --from and --until.")
+        empty = sorted({region.name for region in self._regions} - {counts.region for counts in regions})
+        if empty:
+            warnings.append(
+                f"{len(empty)} region(s) have no counts in these dates, and are left out: "
+                f"{', '.join(empty[:5])}."
+            )
+        return Dataset(check_plausible(regions, self._files), self._inputs, self._notes, warnings)
+
+    def counts(self, until: int | None = None, region: str | None = None) -> list[Counts]:
+        """The regions as they would have been read had the files ended on `until`."""
+        options = self._options if until is None else replace(self._options, until=until)
+        built = (
+            self._build(chosen, population, options)
+            for chosen, population in zip(self._regions, self._populations, strict=True)
+            if region in (None, chosen.name)
+        )
+        return [counts for counts in built if counts.series]
+
+    def _build(self, region: Region, population: Population | None, options: ReadOptions) -> Counts:
+        by_series: dict[str, list[Track]] = {}
+        for unit in region.units:
+            for name, tracks in self._tracks[unit.name].items():
+                by_series.setdefault(name, []).extend(tracks)
+        raw: dict[str, Series] = {}
+        repaired: dict[str, Series] = {}
+        log: list[Repair] = []
+        for name, tracks in by_series.items():
+            series = to_series(tracks, options, log)
+            if series is not None:
+                raw[name] = series
+                mended = series if tracks[0].origin.form == "level" else repair(name, series, log)
+                repaired |= {name: mended} if len(mended) else {}
+        return Counts(region.name, repaired, raw, population, tuple(log), aliases=region.aliases)
+
+
+def read(data: Source | Sequence[Source], options: ReadOptions) -> Dataset:
+    return Reader(data, options).dataset()
+
+
+def _require_named_columns(tables: list[Table], options: ReadOptions) -> None:
+    """A column named by an option must be in some file, or be a label in a column of series names."""
+    for header in (header for headers in options.column.values() for header in headers):
+        if not any(
+            table.find(header) or any(header in c.sample for c in table.columns[:20]) for table in tables
+        ):
+            tables[0].require(header)
+
+
+def _settle_forms(table: Table, tracks: list[Track], options: ReadOptions) -> None:
+    """Decide for each series whether its counts are new or cumulative, and say why."""
+    by_series: dict[str, list[Track]] = {}
+    for track in tracks:
+        by_series.setdefault(track.origin.series, []).append(track)
+    evident = {name: _evident(same, options) for name, same in by_series.items()}
+    unstated = {evident[name] for name, same in by_series.items() if same[0].origin.form is None} - {None}
+    for name, same in by_series.items():
+        origin, reason = same[0].origin, "as the header says"
+        if origin.form == "level" or origin.label.startswith("rows by"):
+            reason = ""
+        elif options.counts:
+            origin.form, reason = options.counts, "as --counts says"
+        elif origin.form == "cumulative" and evident[name] == "new" and name in ("cases", "deaths"):
+            raise InputError(
+                f"{table.name}: {origin.label} is headed as cumulative, but falls about as often as "
+                "it rises. "
+                "Add --counts new if these are new counts, or --counts cumulative to insist."
+            )
+        elif origin.form == "new" and evident[name] == "cumulative":
+            table.warnings.append(
+                f"{origin.label} is headed as new, but hardly ever falls. If it is a running total, "
+                "add --counts cumulative."
+            )
+        elif origin.form is None:
+            origin.form, reason = _infer_form(table, same, evident[name], unstated)
+        step = reporting_step(max((track.days[~np.isnan(track.values)] for track in same[:50]), key=len))
+        rhythm = {1: "daily", 7: "weekly"}.get(step, "irregular")
+        note = f"{name.capitalize()} are in {origin.label}: {rhythm}, {origin.form}" + (
+            f", {reason}." if reason else "."
+        )
+        table.notes.append(note)
+
+
+def _evident(tracks: list[Track], options: ReadOptions) -> Form | None:
+    """From the days in the window. Later days are consulted only where the alternative is to refuse."""
+    if tracks[0].origin.complete_range and len(tracks) > 1:
+        # Groups that report only now and then show their form poorly one by one, but repeat dates if new.
+        if any((np.diff(track.days) == 0).any() for track in tracks):
+            return "new"
+        tracks = sorted(tracks, key=lambda track: -track.days.size)
+    early = None if options.until is None else evident_form(t.values[t.days <= options.until] for t in tracks)
+    return early or evident_form(track.values for track in tracks)
+
+
+def _infer_form(
+    table: Table, tracks: list[Track], evident: Form | None, others: set[Form | None]
+) -> tuple[Form, str]:
+    label = tracks[0].origin.label
+    if evident:
+        return evident, "since they " + ("often fall" if evident == "new" else "hardly ever fall")
+    if len(others) == 1 and (shared := next(iter(others))):
+        return shared, "like the other columns"
+    if not any(np.nansum(np.abs(track.values)) for track in tracks):
+        return "new", "all being zero"
+    if meaning_of(label).has("total") and all(
+        (np.diff(t.values[~np.isnan(t.values)]) >= 0).all() for t in tracks
+    ):
+        return "cumulative", "since the header says total and they never fall"
+    raise InputError(
+        f"{table.name}: cannot tell whether {label} holds new counts or running totals, since early growth "
+        "also never falls. Add --counts new or --counts cumulative."
+    )
+
+
+def _join_companions(contents: list[Contents]) -> None:
+    """Files without regions that each hold different series, such as cases and deaths, are one region."""
+    plain = [content for content in contents if not content.has_regions and content.tracks]
+    series = [name for content in plain for name in {track.origin.series for track in content.tracks}]
+    if len(plain) > 1 and len(series) == len(set(series)):
+        unit = plain[0].tracks[0].unit
+        for content in plain[1:]:
+            content.tracks = [replace(track, unit=unit) for track in content.tracks]
+            content.populations = dict.fromkeys([unit.name], max(content.populations.values(), default=0.0))
