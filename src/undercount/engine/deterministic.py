@@ -5,7 +5,7 @@ import math
 import numpy as np
 
 from undercount.arrays import Floats
-from undercount.engine.jit import call, compiled
+from undercount.engine.jit import call, compiled, helper
 from undercount.engine.kernel import (
     BAD_START,
     MOMENT,
@@ -21,7 +21,8 @@ from undercount.engine.kernel import (
 
 _MAX_STEPS_A_DAY = 100_000
 
-# Dormand and Prince (1980), orders 5 and 4. The last row gives the new state, and its slope starts the next step.
+# Dormand and Prince (1980), orders 5 and 4. The last row gives the new state, and its slope starts the next
+# step.
 _NODES = np.array([0, 1 / 5, 3 / 10, 4 / 5, 8 / 9, 1, 1])
 _WEIGHTS = np.array(
     [
@@ -37,7 +38,7 @@ _WEIGHTS = np.array(
 _ERROR = np.array([71 / 57600, 0, -71 / 16695, 71 / 1920, -17253 / 339200, 22 / 525, -1 / 40])
 
 
-@compiled
+@helper
 def _integrate(
     kernel: Kernel, time: float, end: float, step: float, state: Floats, slots: Floats, work: Floats
 ) -> tuple[int, float]:
@@ -80,7 +81,7 @@ def _integrate(
     return TOO_STIFF, step
 
 
-@compiled
+@helper
 def _cross_change(
     kernel: Kernel, schedule: Floats, change: int, time: float, state: Floats, slots: Floats, work: Floats
 ) -> None:

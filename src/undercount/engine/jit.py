@@ -14,12 +14,13 @@ from typing import Any, TypeVar, cast
 import numba
 import platformdirs
 from llvmlite import ir
-from numba.extending import intrinsic
+from numba.extending import intrinsic, register_jitable
 
 from undercount.arrays import Floats
 
 Function = TypeVar("Function", bound=Callable[..., Any])
 
+_REACH_MACHINE_CODE = ("jit", "layout", "codegen", "symbolic", "likelihoods")
 _POINTER = numba.types.CPointer(numba.float64)
 ROUTINE_SIGNATURE = numba.void(numba.float64, _POINTER, _POINTER, _POINTER, numba.int64)
 
@@ -34,7 +35,9 @@ def cache_folder() -> Path:
     package = Path(__file__).parent.parent
     digest = hashlib.sha256(numba.__version__.encode())
     for path in sorted([*package.glob("engine/*.py"), *package.glob("inference/*.py")]):
-        digest.update(path.read_bytes())
+        source = path.read_bytes()
+        if path.stem in _REACH_MACHINE_CODE or b"@compiled" in source or b"@helper" in source:
+            digest.update(source)
     root = os.environ.get("UNDERCOUNT_CACHE") or platformdirs.user_cache_dir("undercount")
     return Path(root) / digest.hexdigest()[:16]
 
@@ -51,11 +54,19 @@ def numba_cache() -> Iterator[None]:
 
 def compiled(function: Function) -> Function:
     """Compile on first call. Division by zero gives infinity or NaN, which callers check for."""
-    dispatcher = numba.njit(function, error_model="numpy", nogil=True)
+    dispatcher = numba.njit(function, error_model="numpy", nogil=True, no_cfunc_wrapper=True)
     # Where no folder can be written, every process compiles afresh.
     with numba_cache(), suppress(RuntimeError):
         dispatcher.enable_caching()
     return cast(Function, dispatcher)
+
+
+def helper(function: Function) -> Function:
+    """For a function that only compiled code calls and that makes no array.
+
+    It needs no bridge to Python and no reference counting, so it compiles sooner and costs less to call.
+    """
+    return cast(Function, register_jitable(error_model="numpy", _nrt=False)(function))
 
 
 def _call(_context: Any, address: Any, time: Any, state: Any, slots: Any, out: Any, directions: Any) -> Any:

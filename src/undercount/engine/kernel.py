@@ -6,7 +6,7 @@ from typing import NamedTuple
 import numpy as np
 
 from undercount.arrays import Floats, Ints
-from undercount.engine.jit import call, compiled
+from undercount.engine.jit import call, compiled, helper
 
 SOLVED, NOT_FINITE, TOO_STIFF, BAD_START = range(4)
 FAILURES = {
@@ -49,7 +49,7 @@ def starting_state(kernel: Kernel, slots: Floats) -> Floats:
     return out[:, : kernel.compartments].copy()
 
 
-@compiled
+@helper
 def is_valid_start(state: Floats) -> bool:
     for size in state:  # noqa: SIM110 (Numba has no generator expressions)
         if not -1e-3 <= size < math.inf:
@@ -73,13 +73,13 @@ def read_schedule(kernel: Kernel, slots: Floats) -> tuple[Floats, Ints]:
     return schedule, order
 
 
-@compiled
+@helper
 def apply_change(kernel: Kernel, schedule: Floats, change: int, slots: Floats) -> None:
     for row in range(slots.shape[0]):
         slots[row, kernel.change_slots[change]] = schedule[row, kernel.change_slots.size + change]
 
 
-@compiled
+@helper
 def apply_changes_due(
     kernel: Kernel, schedule: Floats, order: Ints, done: int, time: float, slots: Floats
 ) -> int:

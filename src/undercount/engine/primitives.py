@@ -2,7 +2,7 @@
 
 import math
 
-from undercount.engine.jit import compiled
+from undercount.engine.jit import helper
 
 __all__ = ["above", "expit", "larger", "leaving", "leaving_slope", "nearest"]
 
@@ -10,34 +10,34 @@ __all__ = ["above", "expit", "larger", "leaving", "leaving_slope", "nearest"]
 _SMALL_HAZARD = 1e-4
 
 
-@compiled
+@helper
 def above(first: float, second: float) -> float:
     return 1.0 if first > second else 0.0
 
 
-@compiled
+@helper
 def larger(first: float, second: float) -> float:
     """The maximum. Unlike max(), it passes on a NaN in either place."""
     return second if second > first or math.isnan(second) else first
 
 
-@compiled
+@helper
 def nearest(value: float) -> float:
     return (value + 0.5) // 1.0
 
 
-@compiled
+@helper
 def expit(value: float) -> float:
     return 1.0 / (1.0 + math.exp(-value))
 
 
-@compiled
+@helper
 def leaving(hazard: float) -> float:
     """The chance of leaving within a step, over the hazard of that step."""
     return 1.0 - hazard / 2 + hazard**2 / 6 if abs(hazard) < _SMALL_HAZARD else -math.expm1(-hazard) / hazard
 
 
-@compiled
+@helper
 def leaving_slope(hazard: float) -> float:
     if abs(hazard) < _SMALL_HAZARD:
         return hazard / 3 - 0.5

@@ -20,7 +20,10 @@ DEFAULT_TOLERANCE = 1e-6
 
 @dataclass(frozen=True)
 class Solution:
-    """One deterministic run. Sizes are at the start of each day, so `states` has one day more than `outputs`."""
+    """One deterministic run.
+
+    Sizes are at the start of each day, so `states` has one day more than `outputs`.
+    """
 
     states: Floats
     outputs: dict[str, Floats]

@@ -12,7 +12,7 @@ POPULATION = "N"
 TIME = "t"
 REST = "rest"
 
-Distribution = Literal["poisson", "negative-binomial", "log-normal"]
+Distribution = Literal["poisson", "negative-binomial", "log-normal", "normal"]
 
 
 def _as_text(value: Any) -> Any:
@@ -105,8 +105,8 @@ class Flow(Section):
     """People a day who move between two compartments, or into or out of the population."""
 
     name: str | None = None
-    source: str | None = Field(None, alias="from")
-    target: str | None = Field(None, alias="to")
+    source: str | None = Field(default=None, alias="from")
+    target: str | None = Field(default=None, alias="to")
     rate: Expression
 
     @property
@@ -119,7 +119,7 @@ class Clock(Section):
     """How the model advances."""
 
     engine: Literal["ode", "steps"] = "ode"
-    step: float = Field(1 / 6, ge=1e-4, le=1)
+    step: float = Field(default=1 / 6, ge=1e-4, le=1)
     exit_probability: Literal["exponential", "linear"] = "exponential"
     start: Expression | None = None
 
@@ -139,7 +139,7 @@ class Observation(Section):
 
     distribution: Distribution = "poisson"
     dispersion: str | None = None
-    weight: FiniteFloat = Field(1.0, gt=0)
+    weight: FiniteFloat = Field(default=1.0, gt=0)
 
     @model_validator(mode="after")
     def _has_dispersion(self) -> Self:
@@ -154,12 +154,12 @@ class Declaration(Section):
     name: str = "model"
     description: str = ""
     compartments: tuple[str, ...] = Field(min_length=1, max_length=500)
-    parameters: dict[str, Parameter] = Field({}, max_length=5000)
-    varying: dict[str, Varying] = Field({}, max_length=100)
-    definitions: dict[str, Expression] = Field({}, max_length=2000)
+    parameters: dict[str, Parameter] = Field(default={}, max_length=5000)
+    varying: dict[str, Varying] = Field(default={}, max_length=100)
+    definitions: dict[str, Expression] = Field(default={}, max_length=2000)
     flows: tuple[Flow, ...] = Field(min_length=1, max_length=2000)
-    initial: dict[str, Expression] = {}
-    outputs: dict[str, Expression] = Field({}, max_length=500)
-    observations: dict[str, Observation] = {}
+    initial: dict[str, Expression] = Field(default={})
+    outputs: dict[str, Expression] = Field(default={}, max_length=500)
+    observations: dict[str, Observation] = Field(default={})
     roles: Roles = Roles()
     time: Clock = Clock()

@@ -1,0 +1,38 @@
+"""How observations scatter about their means. Each formula serves arrays, and scalars in compiled code.
+
+The negative binomial has variance mean + mean**2 / size; an infinite size would be Poisson.
+"""
+
+from typing import Any, TypeAlias
+
+import numpy as np
+from scipy.special import gammaln
+
+Numbers: TypeAlias = Any
+
+# A mean of exactly zero would make one stray case impossible. With this floor it costs about 23 units.
+SMALLEST = 1e-10
+
+
+def poisson_log_density(count: Numbers, mean: Numbers) -> Numbers:
+    return count * np.log(mean) - mean - gammaln(count + 1.0)
+
+
+def negative_binomial_log_density(count: Numbers, mean: Numbers, size: Numbers) -> Numbers:
+    ways = gammaln(count + size) - gammaln(size) - gammaln(count + 1.0)
+    return ways + count * np.log(mean / size) - (count + size) * np.log1p(mean / size)
+
+
+def negative_binomial_deviance(count: Numbers, mean: Numbers, size: Numbers) -> Numbers:
+    """Twice the log-likelihood lost against a mean equal to the count: about a squared standard score."""
+    own = count * np.log(np.maximum(count, SMALLEST) / mean)
+    return 2 * (own - (count + size) * np.log((count + size) / (mean + size)))
+
+
+def negative_binomial_precision(mean: Numbers, size: Numbers) -> Numbers:
+    """One over the variance, which is also the information about the mean."""
+    return 1 / (mean + mean * mean / size)
+
+
+def normal_log_density(value: Numbers, mean: Numbers, sd: Numbers) -> Numbers:
+    return -0.5 * ((value - mean) / sd) ** 2 - np.log(sd) - 0.5 * np.log(2 * np.pi)

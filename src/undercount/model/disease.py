@@ -1,0 +1,112 @@
+"""A disease's delays and severity, from a preset or the user's own file. docs/diseases.md is the
+reference.
+"""
+
+import datetime
+from pathlib import Path
+from typing import Literal, Self
+
+import numpy as np
+from pydantic import Field, FiniteFloat, model_validator
+from scipy import special
+
+from undercount.arrays import Floats, Ints
+from undercount.days import day_of
+from undercount.model.files import Section, explained, locate, read_toml
+
+DEFAULT_DISEASE = "covid-19"
+_TAIL = 0.002
+
+
+class Delay(Section):
+    """A gamma distribution of days."""
+
+    mean: FiniteFloat = Field(gt=0, le=120)
+    sd: FiniteFloat = Field(gt=0, le=60)
+
+    def probabilities(self) -> Floats:
+        """The chance of each whole number of days, from 0."""
+        shape, scale = (self.mean / self.sd) ** 2, self.sd**2 / self.mean
+        longest = int(min(365, special.gammaincinv(shape, 1 - _TAIL) * scale)) + 2
+        below = special.gammainc(shape, (np.arange(longest) + 0.5) / scale)
+        return np.asarray(np.diff(below, prepend=0.0) / below[-1])
+
+
+class Period(Section):
+    """The ratio and its drift on a date, as multiples of their usual values.
+
+    Between dates they are interpolated.
+    """
+
+    date: datetime.date
+    ratio: FiniteFloat = Field(default=1.0, gt=0)
+    drift: FiniteFloat = Field(default=1.0, gt=0)
+
+
+class AgeCurve(Section):
+    """Risk that rises tenfold every 1 / `slope` years, up to `plateau`."""
+
+    slope: FiniteFloat = Field(ge=0, le=0.2)
+    plateau: FiniteFloat = Field(gt=0, le=125)
+    # The mean of 10 ** (slope * age) in the population for which the ratio is stated.
+    reference: FiniteFloat = Field(gt=0)
+
+    def relative_risk(self, age_from: tuple[float, ...], people: tuple[float, ...]) -> float:
+        age = np.arange(0.25, 126, 0.5)
+        # Within a band, and above all in the last, people thin out with age: Gompertz survival, mode 85.
+        alive = np.exp(-np.exp((age - 85) / 10))
+        band = np.maximum(np.searchsorted(age_from, age, side="right") - 1, 0)
+        risk = 10 ** (self.slope * np.minimum(age, self.plateau))
+        size = len(people)
+        by_band = np.bincount(band, alive * risk, size) / np.maximum(np.bincount(band, alive, size), 1e-300)
+        return float(np.average(by_band, weights=people) / self.reference)
+
+
+class Outcome(Section):
+    """How infections become counts of one kind: after what delay, and what share of them."""
+
+    delay: Delay
+    # None where no source gives one; the series then shows the trend but not the level.
+    ratio: FiniteFloat | None = Field(default=None, gt=0, le=1)
+    # Standard deviations on the log scale: of the ratio, and of its change in four weeks.
+    uncertainty: FiniteFloat = Field(default=0.4, ge=0.001, le=5)
+    drift: FiniteFloat = Field(default=0.06, ge=0.001, le=2)
+    by_date: tuple[Period, ...] = ()
+    by_age: AgeCurve | None = None
+
+    @model_validator(mode="after")
+    def _dates_rise(self) -> Self:
+        dates = [period.date for period in self.by_date]
+        if dates != sorted(set(dates)):
+            raise ValueError("the dates of by_date must rise")
+        return self
+
+    def multiple(self, of: Literal["ratio", "drift"], days: Ints) -> Floats:
+        if not self.by_date:
+            return np.ones(days.size)
+        dates = [day_of(period.date) for period in self.by_date]
+        return np.exp(np.interp(days, dates, np.log([getattr(period, of) for period in self.by_date])))
+
+
+class Disease(Section):
+    name: str
+    description: str = ""
+    sources: tuple[str, ...] = ()
+    generation_interval: Delay
+    cases: Outcome
+    deaths: Outcome | None = None
+
+    def outcome(self, series: str) -> Outcome | None:
+        return {"cases": self.cases, "deaths": self.deaths}.get(series)
+
+    def generation_weights(self) -> Floats:
+        """The share of a person's onward infections on each day. Nobody passes it on within the same day."""
+        weights = self.generation_interval.probabilities()
+        return np.concatenate([[0.0, weights[0] + weights[1]], weights[2:]])
+
+
+def load_disease(source: str | Path) -> Disease:
+    path = locate(source, "diseases", "disease")
+    tables = {"name": path.stem} | read_toml(path)
+    with explained(str(source), Disease, tables):
+        return Disease.model_validate(tables)
