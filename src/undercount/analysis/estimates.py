@@ -1,0 +1,96 @@
+"""What every method of estimating infections returns, and the quantities that follow from infections."""
+
+from dataclasses import dataclass, field
+from typing import Any, NamedTuple
+
+import numpy as np
+from scipy import ndimage
+
+from undercount.arrays import Floats, Ints
+from undercount.data.counts import Series, most_infections
+
+# The median and the ends of a 90% interval: the order of the rows of every band.
+LEVELS = (0.5, 0.05, 0.95)
+
+
+class NoSignal(Exception):
+    """A region has nothing to fit. This is an answer, not a failure."""
+
+
+class SeriesFit(NamedTuple):
+    observed: Series
+    expected: Floats
+
+
+@dataclass
+class Estimate:
+    """One method's estimate for one region.
+
+    Each quantity is a band: rows as in LEVELS, a column for each day.
+    """
+
+    method: str
+    days: Ints
+    quantities: dict[str, Floats]
+    # Cases reported on each day, NaN where unknown; and in all.
+    reported: Floats
+    reported_total: float
+    fits: dict[str, SeriesFit]
+    anchored_by: list[str]
+    converged: bool
+    assumptions: list[str]
+    warnings: list[str]
+    # The days at the end whose infections have mostly not been reported yet.
+    extrapolated_days: int = 0
+    # Further tables by file name, as columns; and further headline numbers.
+    tables: dict[str, dict[str, Any]] = field(default_factory=dict)
+    numbers: dict[str, Any] = field(default_factory=dict)
+
+
+def quantiles(draws: Floats, levels: tuple[float, ...] = LEVELS) -> Floats:
+    """Quantiles down each column. One sort is several times faster than numpy.quantile here."""
+    ordered = np.sort(draws, axis=0)
+    position = np.array(levels) * (len(draws) - 1)
+    below = np.floor(position).astype(np.int64)
+    share = (position - below).reshape(-1, *[1] * (draws.ndim - 1))
+    return np.asarray(ordered[below] * (1 - share) + ordered[np.ceil(position).astype(np.int64)] * share)
+
+
+def delayed(events: Floats, probabilities: Floats) -> Floats:
+    """Each day's expected outcomes from the events of that day and earlier ones, along the last axis."""
+    if events.ndim == 1:
+        return np.convolve(events, probabilities)[: events.size]
+    origin = -(probabilities.size // 2)
+    return np.asarray(ndimage.convolve1d(events, probabilities, axis=-1, mode="constant", origin=origin))
+
+
+def reproduction_number(infections: Floats, generation_weights: Floats) -> Floats:
+    """Infections over the infectiousness of those before. The first generation has too few before it."""
+    return infections / np.maximum(delayed(infections, generation_weights), 1e-300)
+
+
+def ceiling(population: float | None, days: int) -> Floats:
+    """The most infections there can have been by each day."""
+    return most_infections(population or np.inf, np.arange(1.0, days + 1))
+
+
+def accumulate(
+    infections: Floats, earlier: Floats, reported: Floats | None, population: float | None
+) -> dict[str, Floats]:
+    """Totals for each path (row) of daily infections, kept between the cases reported and the population.
+
+    `earlier` is each path's infections before the first day, and `reported` is cumulative.
+    """
+    most = ceiling(population, infections.shape[1])
+    cumulative = earlier[:, None] + np.cumsum(infections, axis=1)
+    if reported is not None:
+        np.maximum(cumulative, reported, out=cumulative)
+    np.minimum(cumulative, most, out=cumulative)
+    # A first total that had to be raised was raised for the time before, not for that one day.
+    daily = np.diff(cumulative, axis=1, prepend=np.maximum(cumulative[:, :1] - infections[:, :1], 0))
+    paths = {"infections": daily, "cumulative_infections": cumulative}
+    if reported is not None:
+        paths["cumulative_reported_fraction"] = np.minimum(reported / np.maximum(cumulative, 1e-300), 1.0)
+    if population:
+        paths["attack_rate"] = cumulative / population
+    return paths

@@ -1,0 +1,1 @@
+"""The joint estimator: one curve of infections behind every series. docs/joint.md describes it."""

@@ -1,0 +1,75 @@
+"""The smooth curves of the joint model, and the random walks that are their priors."""
+
+from dataclasses import dataclass
+
+import numpy as np
+from scipy import sparse
+
+from undercount.arrays import Floats, Ints
+
+WEEK = 7
+
+
+@dataclass(frozen=True)
+class Spline:
+    """A B-spline with evenly spaced knots, on the days of a grid."""
+
+    # Each day's first active coefficient, and the weights of that one and those after it.
+    first: Ints
+    weights: Floats
+    # The day at the centre of each coefficient's support.
+    centres: Ints
+    basis: sparse.csr_array
+
+    @property
+    def size(self) -> int:
+        return self.centres.size
+
+    def at(self, coefficients: Floats) -> Floats:
+        """The curve on each day, for one vector of coefficients or for rows of them."""
+        return np.asarray((self.basis @ coefficients.T).T)
+
+
+def _spline(days: int, spacing: int, *, cubic: bool) -> Spline:
+    first, within = np.divmod(np.arange(days), spacing)
+    u = within / spacing
+    if cubic:
+        weights = (
+            np.column_stack([(1 - u) ** 3, 3 * u**3 - 6 * u**2 + 4, -3 * u**3 + 3 * u**2 + 3 * u + 1, u**3])
+            / 6
+        )
+    else:
+        weights = np.column_stack([1 - u, u])
+    width = weights.shape[1]
+    size = int(first[-1]) + width
+    columns = (first[:, None] + np.arange(width)).ravel()
+    basis = sparse.csr_array((weights.ravel(), columns, width * np.arange(days + 1)), shape=(days, size))
+    return Spline(first, weights, (np.arange(size) - cubic) * spacing, basis)
+
+
+def weekly_cubic(days: int) -> Spline:
+    return _spline(days, WEEK, cubic=True)
+
+
+def four_weekly_linear(days: int) -> Spline:
+    return _spline(days, 4 * WEEK, cubic=False)
+
+
+def _differences(own: Floats, before: Floats) -> sparse.csr_array:
+    """Rows of `own` times one value, less `before` times the value before it."""
+    rows = np.arange(own.size)
+    places = (np.tile(rows, 2), np.append(rows + 1, rows))
+    return sparse.csr_array((np.append(own, -before), places), shape=(own.size, own.size + 1))
+
+
+def random_walk(step_sds: Floats) -> sparse.csr_array:
+    """Rows that are standard normal for a walk with these steps."""
+    return _differences(1 / step_sds, 1 / step_sds)
+
+
+def damped_growth(size: int, damping: float, sd: float) -> sparse.csr_array:
+    """Rows that are standard normal when each week's growth is `damping` times the last, plus a shock."""
+    growth = random_walk(np.full(size - 1, sd))
+    shocks = _differences(np.ones(size - 2), np.full(size - 2, damping)) @ growth
+    # The first growth rate has the walk's stationary spread.
+    return sparse.csr_array(sparse.vstack([growth[:1] * float(np.sqrt(1 - damping**2)), shocks]))
