@@ -1,0 +1,133 @@
+"""Window: one sub-period, and the calibration of a model to its reported and candidate infections."""
+
+from collections.abc import Mapping
+from dataclasses import dataclass
+
+import numpy as np
+
+from undercount.analysis.calibration import values_from_counts
+from undercount.arrays import Floats
+from undercount.engine.program import Program, Solution
+from undercount.errors import InputError
+from undercount.inference.curvature import Dense
+from undercount.inference.posterior import Observed, Posterior
+from undercount.inference.scoring import Mode
+from undercount.model.model import Model, counts_flows, declaration
+from undercount.model.schema import REST, Observation
+
+_UNREPORTED = "mdl_unreported"
+_SIZE_FACTOR = "mdl_size_factor"
+# On the logit or log scale.
+_AT_A_BOUND = 10.0
+
+
+def check_usable(model: Model) -> None:
+    declared = declaration(model)
+    for role, output in (("reported", declared.roles.reported), ("total", declared.roles.total)):
+        if output is None or not counts_flows(declared, output):
+            raise InputError(
+                f"model {model.name!r} does not say which flows are its {role} infections. "
+                f'Add {role} = "OUTPUT" under [roles], naming an output that counts flows.'
+            )
+    if not any(parameter.fit for parameter in declared.parameters.values()):
+        raise InputError(f"model {model.name!r} has nothing to fit. Add fit = true to a parameter.")
+
+
+def compile_for_mdl(model: Model) -> Program:
+    """The model with an output of unreported infections, and a way to scale its hidden start."""
+    declared = declaration(model)
+    reported, total = (
+        declared.outputs[name or ""] for name in (declared.roles.reported, declared.roles.total)
+    )
+    passed_through = {flow.source for flow in declared.flows} & {flow.target for flow in declared.flows}
+    scaled = {
+        name: f"{_SIZE_FACTOR} * ({text})"
+        for name, text in declared.initial.items()
+        if name in passed_through and text != REST and not declared.roles.starting_rate
+    }
+    return Program(
+        model.extend(
+            parameters={_SIZE_FACTOR: 1.0}, initial=scaled, outputs={_UNREPORTED: f"({total}) - ({reported})"}
+        )
+    )
+
+
+@dataclass(frozen=True)
+class Calibration:
+    posterior: Posterior
+    mode: Mode[Dense]
+    values: Floats
+    solution: Solution
+    reported: Floats
+    total: Floats
+
+    @property
+    def rate(self) -> float:
+        return float(self.reported.sum() / max(self.total.sum(), 1e-300))
+
+
+class Window:
+    def __init__(
+        self,
+        program: Program,
+        population: float,
+        series: Mapping[str, Floats],
+        days: slice,
+        *,
+        model_day: int,
+        previous: Calibration | None,
+        weight: float,
+    ) -> None:
+        """`series` are smoothed daily counts. With a `previous` period, this one starts from its end."""
+        model = program.model
+        self._roles = model.roles
+        self.reported = series["cases"][days]
+        slots = program.slots(population, values_from_counts(model, series["cases"], days.start))
+        observation = model.observations.get(model.roles.reported or "", Observation())
+        every = np.arange(self.reported.size)
+        observed = [Observed(model.roles.reported or "", every, every, self.reported, observation)]
+        if "deaths" in series and model.roles.deaths in model.observations:
+            observed.append(
+                Observed(
+                    model.roles.deaths,
+                    every,
+                    every,
+                    series["deaths"][days],
+                    model.observations[model.roles.deaths],
+                )
+            )
+        if weight:
+            observed.append(
+                Observed(
+                    _UNREPORTED, every, every, self.reported, Observation(weight=weight * observation.weight)
+                )
+            )
+        names = [name for name, parameter in model.parameters.items() if parameter.fit]
+        if previous:
+            # What only set the starting state has no part in later periods.
+            active = program.layout.names_after_start() | {
+                series.observation.dispersion for series in observed
+            }
+            names = [name for name in names if name in active] or names
+        start = previous.solution.states[-1] if previous else None
+        self._posterior = Posterior(program, slots, names, observed, start=start, first_day=model_day)
+
+    def calibrate(
+        self, candidate: Floats | None, size_factor: float, near: Calibration | None = None
+    ) -> Calibration:
+        """Fit the reported counts, and any candidate for total infections. `near` is a fit to start from."""
+        posterior, starting_rate = self._posterior, self._roles.starting_rate
+        settings = {_SIZE_FACTOR: size_factor}
+        if starting_rate:
+            own = posterior.program.model.parameters[starting_rate].value
+            rate = own if candidate is None else (self.reported.sum() + 1e-9) / (candidate.sum() + 1e-9)
+            settings[starting_rate] = min(1.0, rate / size_factor)
+        unreported = None if candidate is None else np.maximum(np.floor(candidate + 1e-9) - self.reported, 0)
+        posterior = posterior.revised(settings, unreported)
+        # A fit that ended on a bound has no slope to leave it by, so is no place to start.
+        is_usable = near is not None and np.abs(near.mode.point).max() < _AT_A_BOUND
+        mode = posterior.mode(near.mode.point if near and is_usable else None)
+        values = posterior.values(mode.point)
+        solution = posterior.solve(values)
+        reported, total = (solution.outputs[name or ""] for name in (self._roles.reported, self._roles.total))
+        return Calibration(posterior, mode, values, solution, reported, total)
