@@ -1,0 +1,6 @@
+"""`python -m undercount`."""
+
+from undercount.cli.main import main
+
+if __name__ == "__main__":
+    main()

@@ -1,0 +1,152 @@
+"""What the public functions have in common: shared keywords, and the record of how they were called."""
+
+import hashlib
+import shlex
+from collections.abc import Mapping, Sequence
+from pathlib import Path
+from typing import Any, TypeAlias, TypedDict, cast
+
+import pandas as pd
+
+from undercount.api.result import Result
+from undercount.batch.executor import Executor, Progress
+from undercount.data.options import ReadKeywords, ReadOptions, Source, read_options
+from undercount.data.reader import Dataset, Reader
+from undercount.data.side_tables import SideTable
+from undercount.errors import InputError, suggest
+from undercount.model.disease import DEFAULT_DISEASE, Disease, load_disease
+from undercount.output.findings import Finding, Run
+
+Data: TypeAlias = Source | Sequence[Source]
+
+DEFAULT_SEED = 2020
+_FLAGS = {"since": "from", "values": "set"}
+# These change how the work is done, never its result.
+_NOT_RECORDED = ("jobs", "progress")
+
+
+class RunKeywords(TypedDict, total=False):
+    seed: int
+    jobs: int
+    progress: Progress | None
+
+
+class Keywords(ReadKeywords, RunKeywords, total=False):
+    disease: str | Path
+
+
+class Call:
+    """One call of a public function."""
+
+    def __init__(
+        self,
+        command: str,
+        arguments: Sequence[Any],
+        options: Mapping[str, Any],
+        keywords: Mapping[str, Any],
+        allowed: type = Keywords,
+    ) -> None:
+        for name in keywords.keys() - allowed.__annotations__.keys():
+            raise TypeError(
+                f"{command}() has no keyword {name!r}. "
+                f"{suggest(name, [*options, *allowed.__annotations__], 40)}"
+            )
+        self.command, self._arguments, self._keywords = command, arguments, keywords
+        self.seed = int(keywords.get("seed", DEFAULT_SEED))
+        if self.seed < 0:
+            raise InputError(f"--seed: {self.seed} is negative. Give 0 or more.")
+        self.executor = Executor(keywords.get("jobs", 1), keywords.get("progress"))
+        given = {**options, **keywords, "seed": self.seed}
+        self._options = {
+            name: value for name, value in given.items() if name not in _NOT_RECORDED and not _is_unset(value)
+        }
+        self.inputs: dict[str, str] = {}
+        self.notes: list[str] = []
+        self.warnings: list[str] = []
+        for source in (*arguments[:1], options.get("model"), keywords.get("disease")):
+            if isinstance(source, str | Path) and Path(source).suffix == ".toml" and Path(source).is_file():
+                self.inputs[str(source)] = hashlib.sha256(Path(source).read_bytes()).hexdigest()
+
+    def disease(self) -> Disease:
+        return load_disease(self._keywords.get("disease") or DEFAULT_DISEASE)
+
+    def read_options(self, model_series: Mapping[str, bool] | None = None) -> ReadOptions:
+        reading = {
+            name: value for name, value in self._keywords.items() if name in ReadKeywords.__annotations__
+        }
+        return read_options(cast(ReadKeywords, reading), model_series=model_series)
+
+    def read(self, data: Data, model_series: Mapping[str, bool] | None = None) -> Dataset:
+        return self.record(Reader(data, self.read_options(model_series)).dataset())
+
+    def record(self, dataset: Dataset) -> Dataset:
+        self.inputs |= dataset.inputs
+        self.notes += dataset.notes
+        self.warnings += dataset.warnings
+        return dataset
+
+    def side_table(self, source: Source) -> SideTable:
+        side = SideTable(source, self.read_options())
+        self.inputs[side.table.name] = side.table.sha256
+        return side
+
+    def result(
+        self,
+        question: str,
+        schemas: Mapping[str, Sequence[str]],
+        findings: Sequence[Finding],
+        overall: Finding | None = None,
+    ) -> Result:
+        options = {name: _recorded(value) for name, value in self._options.items()}
+        words = [
+            "undercount",
+            self.command,
+            *(word for argument in self._arguments for word in _words(_recorded(argument))),
+        ]
+        for name, value in options.items():
+            flag = "--" + _FLAGS.get(name, name).replace("_", "-")
+            words += [flag] if value is True else [part for word in _words(value) for part in (flag, word)]
+        return Result(
+            Run(
+                self.command,
+                question,
+                schemas,
+                findings,
+                options,
+                shlex.join(words),
+                self.inputs,
+                self.notes,
+                self.warnings,
+                overall,
+            )
+        )
+
+
+def _is_unset(value: Any) -> bool:
+    return value is None or value is False or (isinstance(value, list | tuple | dict) and not value)
+
+
+def _recorded(value: Any) -> Any:
+    if isinstance(value, pd.DataFrame):
+        return "<DataFrame>"
+    if isinstance(value, Mapping):
+        return {name: _recorded(item) for name, item in value.items()}
+    if isinstance(value, list | tuple):
+        return [_recorded(item) for item in value]
+    return value if isinstance(value, str | int | float) else str(value)
+
+
+def _words(value: Any) -> list[str]:
+    if isinstance(value, dict):
+        return [f"{name}={word}" for name, item in value.items() for word in _words(item)]
+    return [word for item in value for word in _words(item)] if isinstance(value, list) else [str(value)]
+
+
+def check_choice(flag: str, value: str, choices: Sequence[str]) -> None:
+    if value not in choices:
+        raise InputError(f"{flag}: {value!r} is not a choice. {suggest(str(value), choices)}")
+
+
+def check_range(flag: str, value: float, lowest: float, highest: float) -> None:
+    if not lowest <= value <= highest:
+        raise InputError(f"{flag}: {value:g} is out of range. Give a number from {lowest:,} to {highest:,}.")

@@ -1,0 +1,90 @@
+"""Result: what every public function returns."""
+
+from pathlib import Path
+from typing import TYPE_CHECKING, Any
+
+import pandas as pd
+
+from undercount.errors import InputError, suggest
+from undercount.output import saving, tables
+from undercount.output.charts import figure
+from undercount.output.findings import Answer, Run
+from undercount.output.summary import summary_of
+from undercount.output.text import answer_text
+
+if TYPE_CHECKING:
+    from plotly.graph_objects import Figure
+
+
+class Result:
+    """The tables, charts and answers of one call. Printing it gives the short answer."""
+
+    def __init__(self, run: Run) -> None:
+        self._run = run
+
+    @property
+    def regions(self) -> list[Answer]:
+        """Each region's status, convergence, headline numbers, assumptions and warnings."""
+        return self._run.answers()
+
+    @property
+    def warnings(self) -> list[str]:
+        """What concerns the input as a whole. Each region has its own as well."""
+        return list(self._run.warnings)
+
+    @property
+    def summary(self) -> dict[str, Any]:
+        """The content of summary.json."""
+        return summary_of(self._run)
+
+    @property
+    def tables(self) -> list[str]:
+        """The names that `to_frame` accepts, the main table first."""
+        found = (name for finding in self._run.all_findings() for name in finding.tables)
+        return list(dict.fromkeys([*self._run.schemas, *found]))
+
+    def to_frame(self, table: str | None = None) -> pd.DataFrame:
+        """The main table, or another by name."""
+        name = table or next(iter(self._run.schemas))
+        pieces = [piece for finding in self._run.all_findings() for piece in finding.tables.get(name, ())]
+        if not pieces and name not in self._run.schemas:
+            raise InputError(f"This result has no table {name!r}. {suggest(name, self.tables)}")
+        return pd.DataFrame(
+            tables.joined(pieces, self._run.schemas.get(name, ())).to_pandas(date_as_object=False)
+        )
+
+    def plot(self, region: str | None = None, chart: int | str = 0) -> "Figure":
+        """One of the report's charts, by position or title, as a Plotly figure.
+
+        The default is the first region's.
+        """
+        from plotly.graph_objects import Figure
+
+        charted = (finding for finding in self._run.all_findings() if finding.charts)
+        finding = next((finding for finding in charted if region in (None, finding.region)), None)
+        if finding is None:
+            names = [finding.region for finding in self._run.all_findings() if finding.charts]
+            raise InputError(
+                f"This result has no chart for {region or 'any region'!r}. {suggest(region or '', names)}"
+            )
+        titles = [each.title for each in finding.charts]
+        if chart not in titles and chart not in range(len(titles)):
+            raise InputError(f"This result has no chart {chart!r}. {suggest(str(chart), titles, 30)}")
+        chosen = finding.charts[titles.index(chart) if isinstance(chart, str) else chart]
+        return Figure(figure(chosen)).update_layout(title=chosen.title, margin={"t": 90}, title_y=0.97)
+
+    def save(self, folder: str | Path) -> None:
+        """Write the tables, summary.json and report.html.
+
+        Earlier results are replaced only once all are written.
+        """
+        saving.save(self._run, Path(folder))
+
+    def __str__(self) -> str:
+        return answer_text(self._run)
+
+    __repr__ = __str__
+
+
+def run_of(result: Result) -> Run:
+    return result._run

@@ -1,0 +1,41 @@
+"""The commands that need only a file of counts. Each signature lists the options of the public function."""
+
+from typing import Annotated
+
+from undercount.cli.options import READING, Files, option
+from undercount.cli.running import command
+
+_MDL = "For mdl and base"
+
+
+@command(READING)
+def estimate(
+    data: Files,
+    method: Annotated[list[str] | None, option("Repeatable. Default: joint.", "joint|mdl|base")] = None,
+    ifr: Annotated[float | None, option("The infection fatality ratio, such as 0.007.", "SHARE")] = None,
+    model: Annotated[str | None, option("Default: saphire.", "NAME|FILE", panel=_MDL)] = None,
+    periods: Annotated[
+        str | None, option("Sub-periods: region,start,end. Default: automatic.", "FILE", panel=_MDL)
+    ] = None,
+    mdl_cost: Annotated[
+        str | None, option("The cost of step 1. Default: authors.", "authors|paper", panel=_MDL)
+    ] = None,
+    mdl_weight: Annotated[
+        float | None, option("The weight of unreported infections. Default: 0.01.", "W", panel=_MDL)
+    ] = None,
+    mdl_steps: Annotated[
+        int | None, option("Nelder-Mead iterations in step 2. Default: 10.", "N", panel=_MDL)
+    ] = None,
+) -> None:
+    """How many were really infected?
+
+    Example: undercount estimate counts.csv --population 500000 --out results
+    """
+
+
+@command(READING)
+def check(data: Files) -> None:
+    """How were my files read, and what was repaired?
+
+    Example: undercount check download.xlsx --region Bayern --out checked
+    """

@@ -1,0 +1,99 @@
+"""Runs a public function for a command: progress and warnings to standard error, the answer to
+standard output.
+"""
+
+import inspect
+import sys
+from collections.abc import Callable, Iterator, Sequence
+from contextlib import contextmanager
+from functools import wraps
+from typing import TYPE_CHECKING, Any
+
+import typer
+
+import undercount
+from undercount.cli.options import RUNNING, pairs
+
+if TYPE_CHECKING:
+    from undercount.api.result import Result
+
+SOME_REGIONS_FAILED = 3
+
+
+@contextmanager
+def progress_bar() -> Iterator[Callable[[int, int], None]]:
+    """A bar that appears once there proves to be more than one task."""
+    from rich.console import Console
+    from rich.progress import BarColumn, MofNCompleteColumn, Progress, TaskProgressColumn, TimeRemainingColumn
+
+    columns = (
+        BarColumn(),
+        TaskProgressColumn(),
+        MofNCompleteColumn(),
+        TimeRemainingColumn(elapsed_when_finished=True),
+    )
+    bar = Progress(*columns, console=Console(stderr=True), redirect_stdout=False)
+    task = bar.add_task("")
+
+    def update(done: int, total: int) -> None:
+        if total > 1:
+            if done == 0:
+                bar.reset(task)
+                bar.start()
+            bar.update(task, completed=done, total=total)
+
+    try:
+        yield update
+    finally:
+        if bar.live.is_started:
+            bar.stop()
+
+
+def command(shared: Sequence[inspect.Parameter] = ()) -> Callable[[Callable[..., None]], Callable[..., None]]:
+    """Turns a signature into a command that passes the options given to the public function of
+    the same name.
+    """
+
+    def decorate(function: Callable[..., None]) -> Callable[..., None]:
+        @wraps(function)
+        def run(**given: Any) -> None:
+            from undercount.output.saving import check_writable
+
+            keywords: dict[str, Any] = {"jobs": 0} | {
+                name: value for name, value in given.items() if value is not None
+            }
+            out = keywords.pop("out", None)
+            if "column" in keywords:
+                keywords["column"] = pairs("--column", keywords["column"], "cases=Positives")
+            if out:
+                check_writable(out)
+            with progress_bar() as progress:
+                result = getattr(undercount, function.__name__)(progress=progress, **keywords)
+            if out:
+                result.save(out)
+            _show(result)
+            if out:
+                print(f"Wrote {out / 'report.html'} and its tables.", file=sys.stderr)
+            if any(answer.status == "failed" for answer in result.regions):
+                raise typer.Exit(SOME_REGIONS_FAILED)
+
+        parameters = [*inspect.signature(function).parameters.values(), *shared, *RUNNING]
+        run.__signature__ = inspect.Signature(parameters)  # type: ignore[attr-defined]
+        run.__annotations__ = {parameter.name: parameter.annotation for parameter in parameters}
+        del run.__wrapped__
+        return run
+
+    return decorate
+
+
+def _show(result: "Result") -> None:
+    from undercount.api.result import run_of
+    from undercount.output.text import printable, warning_lines
+
+    run = run_of(result)
+    # How a file was read is the answer of `check`, and a side note to any other.
+    for note in run.notes:
+        print(printable(note), file=sys.stdout if run.command == "check" else sys.stderr)
+    for line in warning_lines(run):
+        print(f"Warning: {line}", file=sys.stderr)
+    print(result, flush=True)

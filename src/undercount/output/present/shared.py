@@ -1,0 +1,23 @@
+"""Pieces that several commands present alike."""
+
+from undercount.arrays import Floats
+from undercount.data.counts import Series
+from undercount.output.charts import GREY, Trace
+
+
+def observed_trace(name: str, series: Series, colour: str = GREY) -> Trace:
+    return Trace(name, series.end, per_step(series, series.count), colour, "points")
+
+
+def usual_days(series: Series) -> int:
+    """7 for a series of weeks, and otherwise 1."""
+    return 7 if (series.days == 7).mean() > 0.8 else 1
+
+
+def per_step(series: Series, values: Floats) -> Floats:
+    """Values over spans, scaled to the usual span so that a catch-up does not look like a spike."""
+    return values * usual_days(series) / series.days
+
+
+def per_step_label(name: str, series: Series) -> str:
+    return f"{name} a {'week' if usual_days(series) == 7 else 'day'}"

@@ -1,0 +1,122 @@
+"""Writes a run's files so that a failure or an interruption leaves earlier results whole."""
+
+import json
+import os
+import signal
+import tempfile
+import threading
+from collections.abc import Iterable, Iterator
+from contextlib import ExitStack, contextmanager, suppress
+from pathlib import Path
+from typing import IO
+
+from undercount.errors import InputError
+from undercount.output.findings import Run
+from undercount.output.report import write_report
+from undercount.output.summary import summary_of
+from undercount.output.tables import write_csv, write_header
+
+_SUMMARY, _REPORT = "summary.json", "report.html"
+
+
+@contextmanager
+def writing(folder: Path) -> Iterator[None]:
+    """Turns the system's refusal to write into a message."""
+    try:
+        yield
+    except OSError as error:
+        raise InputError(
+            f"{folder}: cannot be written ({error.strerror or error}). Free some space, or choose "
+            "another folder. "
+            "Earlier results there are unchanged."
+        ) from None
+
+
+def check_writable(folder: Path) -> None:
+    """Fail before the work, not after it, and create nothing."""
+    nearest = next(path for path in (folder, *folder.absolute().parents) if os.path.lexists(path))
+    with writing(folder), tempfile.TemporaryFile(dir=nearest):
+        pass
+
+
+def save(run: Run, folder: Path) -> None:
+    with writing(folder):
+        folder.mkdir(parents=True, exist_ok=True)
+        with tempfile.TemporaryDirectory(prefix=".writing-", dir=folder) as temporary:
+            draft = Path(temporary)
+            names = [*_write_tables(run, draft), _REPORT]
+            write_report(run, draft / _REPORT)
+            summary = summary_of(run) | {"files": names}
+            (draft / _SUMMARY).write_text(
+                json.dumps(summary, indent=1, ensure_ascii=False) + "\n", encoding="utf-8"
+            )
+            _publish(draft, folder, [*names, _SUMMARY], run)
+
+
+def _write_tables(run: Run, folder: Path) -> list[str]:
+    files: dict[str, IO[bytes]] = {}
+    with ExitStack() as stack:
+
+        def opened(name: str, header: Iterable[str]) -> IO[bytes]:
+            if name not in files:
+                files[name] = stack.enter_context((folder / f"{name}.csv").open("wb"))
+                write_header(files[name], header)
+            return files[name]
+
+        for finding in run.all_findings():
+            for name, pieces in finding.tables.items():
+                for piece in pieces:
+                    write_csv(opened(name, piece), piece)
+        for name, header in run.schemas.items():
+            opened(name, header)
+    return [f"{name}.csv" for name in files]
+
+
+def _publish(draft: Path, folder: Path, names: list[str], run: Run) -> None:
+    protected = {Path(name).resolve() for name in run.inputs}
+    for name in names:
+        if (folder / name).resolve() in protected or (folder / name).is_dir():
+            raise InputError(
+                f"{folder / name}: is an input or a folder, and would be overwritten. Choose another --out."
+            )
+        with (draft / name).open("rb+") as file:
+            os.fsync(file.fileno())
+    outdated = [
+        name
+        for name in _earlier_files(folder, run.command)
+        if name not in names and (folder / name).resolve() not in protected
+    ]
+    with uninterrupted():
+        for name in names:
+            (draft / name).replace(folder / name)
+        for name in outdated:
+            (folder / name).unlink(missing_ok=True)
+
+
+def _earlier_files(folder: Path, command: str) -> list[str]:
+    """Tables of an earlier run of the same command, which would otherwise pass for part of this one."""
+    with suppress(OSError, ValueError, KeyError, TypeError):
+        earlier = json.loads((folder / _SUMMARY).read_text(encoding="utf-8"))
+        listed = earlier["files"] if earlier["command"] == command else []
+        return [name for name in listed if Path(name).name == name and name.endswith(".csv")]
+    return []
+
+
+@contextmanager
+def uninterrupted() -> Iterator[None]:
+    """Holds Ctrl-C and termination back until the block is done."""
+    if threading.current_thread() is not threading.main_thread():
+        yield
+        return
+    held: list[int] = []
+    handlers = {
+        number: signal.signal(number, lambda number, _: held.append(number))
+        for number in (signal.SIGINT, signal.SIGTERM)
+    }
+    try:
+        yield
+    finally:
+        for number, handler in handlers.items():
+            signal.signal(number, handler)
+        for caught in held:
+            signal.raise_signal(caught)
