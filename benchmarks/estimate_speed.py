@@ -1,0 +1,90 @@
+"""Time and memory of `estimate` on one core, each beside a yardstick from the same run."""
+
+import subprocess
+import sys
+import time
+
+import numpy as np
+from threadpoolctl import threadpool_limits
+
+import undercount
+from benchmarks.common import DATA, print_table, require_data, seconds
+from benchmarks.serosurveys import spring_periods
+from examples.outbreak import simulate
+from undercount.analysis.joint.estimate import estimate_joint
+from undercount.analysis.joint.evidence import JointSettings
+from undercount.data.options import read_options
+from undercount.data.reader import read
+from undercount.model.disease import load_disease
+
+
+def process(*arguments: object, repeats: int = 3) -> tuple[float, float]:
+    """The seconds and peak megabytes of a Python process, at the best of some runs."""
+    runs = []
+    for _ in range(repeats):
+        began = time.perf_counter()
+        # A child starts out at its parent's size, so a small parent measures it.
+        watcher = (
+            "import resource, subprocess, sys; subprocess.run(sys.argv[1:], check=True, capture_output=True);"
+            "print(resource.getrusage(resource.RUSAGE_CHILDREN).ru_maxrss)"
+        )
+        command = [sys.executable, "-S", "-c", watcher, sys.executable, *map(str, arguments)]
+        kilobytes = int(subprocess.run(command, check=True, capture_output=True).stdout)
+        runs.append((time.perf_counter() - began, kilobytes / 1024))
+    return min(runs)
+
+
+def main() -> None:
+    require_data()
+    threadpool_limits(1)
+    settings = JointSettings(load_disease("covid-19"))
+    states, metros = DATA / "us_states", DATA / "us_metros"
+    washington = read(
+        states / "counts.csv", read_options({"region": "Washington", "until": "2021-04-04"})
+    ).regions[0]
+    options = {
+        "population": metros / "population.csv",
+        "region": "Minneapolis",
+        "method": "mdl",
+        "periods": spring_periods().query("period != 'forecast'"),
+    }
+
+    def waves(days: int) -> float:
+        reproduction = 1.02 + 0.25 * np.sin(np.arange(days) / 25)
+        outbreak = simulate(reproduction, 0.25, np.random.default_rng(1), population=10**9, seeded=300)
+        counts = read(outbreak.counts, read_options({})).regions[0]
+        return seconds(lambda: estimate_joint(counts, JointSettings(settings.disease, 0.007), 1))
+
+    imports = process("-c", "import pandas, scipy.linalg")
+    one = [
+        "-m",
+        "undercount",
+        "estimate",
+        metros / "counts.csv",
+        "--population",
+        metros / "population.csv",
+        "--region",
+        "Minneapolis",
+    ]
+    commands = {"`joint`": process(*one), "`mdl`": process(*one, "--method", "mdl", "--until", "2020-07-14")}
+    short, long = waves(440), waves(4400)
+    in_process = {
+        f"`joint`, Washington, {washington.days} days": seconds(
+            lambda: estimate_joint(washington, settings, 1)
+        ),
+        "`mdl`, Minneapolis, four periods": seconds(
+            lambda: undercount.estimate(metros / "counts.csv", **options), 3
+        ),
+    }
+    rows = [[label, f"{taken:.3f}", f"{taken / imports[0]:.2f}", ""] for label, taken in in_process.items()]
+    rows += [
+        [f"The command, {label}, one region", f"{s:.2f}", f"{s / imports[0]:.2f}", f"{mb:.0f}"]
+        for label, (s, mb) in commands.items()
+    ]
+    rows.append(["Importing pandas and scipy.linalg", f"{imports[0]:.2f}", "1", f"{imports[1]:.0f}"])
+    print_table(["Job", "Seconds", "Against the imports", "Peak MB"], rows)
+    print(f"\n`joint` on 4,400 days takes {long / short:.1f} times as long as on 440.")
+
+
+if __name__ == "__main__":
+    main()
