@@ -30,7 +30,8 @@ def read_bytes(source: str | Path, name: str) -> bytes:
             if Path(source).stat().st_size > limits.MAX_BYTES:
                 raise _too_large(name)
             with Path(source).open("rb") as file:
-                content = _read_within_limit(file, name)
+                # A pipe or a device states no size, and may never end.
+                content = file.read() if Path(source).is_file() else _read_within_limit(file, name)
     except OSError as error:
         raise InputError(f"{name}: cannot be read ({error.strerror}). Check the path.") from None
     if content[:2] != b"\x1f\x8b":
@@ -110,5 +111,5 @@ def _legacy_encoding(content: bytes) -> str:
         return "cp1252"
     from charset_normalizer import from_bytes
 
-    best = from_bytes(words[:100_000]).best()
+    best = from_bytes(words[:100_000], cp_exclusion=["utf_16_be", "utf_16_le"]).best()
     return best.encoding if best else "cp1252"

@@ -5,6 +5,7 @@ from collections import Counter
 from collections.abc import Sequence
 from dataclasses import dataclass
 from itertools import combinations
+from unicodedata import normalize
 
 import numpy as np
 import pandas as pd
@@ -67,7 +68,9 @@ def combine(columns: Sequence[Column], rows: int) -> Ints:
     """A number from 0 for each distinct combination of cells, in order of first appearance, ignoring case."""
     combined = np.zeros(rows, dtype=np.int64)
     for column in columns:
-        folded = [" ".join(cell.casefold().split()) for cell in column.distinct]
+        folded = [
+            " ".join(normalize("NFKC", cell).casefold().split()).rstrip(".") for cell in column.distinct
+        ]
         same, distinct = pd.factorize(np.array(folded, dtype=object))
         if len(distinct) > 1:
             codes = same[column.codes]
@@ -99,7 +102,11 @@ def read_units(table: Table, places: Places, default: str, days: Ints | None) ->
         return [" ".join(column.distinct[code].split()) for code in column.codes[rows]]
 
     # Finest first. A column with blanks, as provinces beside countries, is finer than one without.
-    levels = sorted(map(cells, places.names), key=lambda level: (all(level), -len(set(level))))
+    def coarseness(column: Column) -> tuple[bool, bool, int]:
+        level = cells(column)
+        return not meaning_of(column.header).has("locality"), all(level), -len(set(level))
+
+    levels = [cells(column) for column in sorted(places.names, key=coarseness)]
     codes = [cells(column) for column in places.codes]
     while len(levels) > 1 and len(set(levels[0])) == len(set(levels[1])) == len(rows) > 1:
         codes.append(levels.pop(1))
