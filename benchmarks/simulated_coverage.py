@@ -19,11 +19,10 @@ def outcomes(seeds: range, weekly: bool = False, **settings: float) -> np.ndarra
         counts = outbreak.counts
         if weekly:
             counts = counts.set_index("date").rolling(7).sum().iloc[::-7].dropna()
-        table = (
-            undercount.estimate(counts, population=outbreak.population)
-            .to_frame()
-            .merge(outbreak.truth, on="date")
-        )
+        result = undercount.estimate(counts, population=outbreak.population)
+        if result.regions[0].status == "no signal":
+            continue
+        table = result.to_frame().merge(outbreak.truth, on="date")
         total = table.query("quantity == 'cumulative_infections'").iloc[-1]
         rt = table.query("quantity == 'rt'").iloc[21:]
         truth = total["cumulative_infections"]

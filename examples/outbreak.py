@@ -53,7 +53,7 @@ def simulate(
     dates = pd.date_range(start, periods=days)
     detectable = after_delay(infections, gamma_days(10, 4.5), rng)
     chance = (
-        reported_fraction * WEEKDAY_EFFECTS[dates.dayofweek] * rng.lognormal(-(noise**2) / 2, noise, days)
+        reported_fraction * WEEKDAY_EFFECTS[dates.day_of_week] * rng.lognormal(-(noise**2) / 2, noise, days)
     )
     counts = pd.DataFrame(
         {

@@ -1,0 +1,42 @@
+import os
+import subprocess
+import sys
+
+from tests.support import decay
+from undercount.engine.program import Program
+
+COMPILE = """
+import sys
+from undercount import Model
+from undercount.engine.program import Program
+Program(Model.load("sir").with_values({"gamma": float(sys.argv[1])}))
+print("sympy" in sys.modules)
+"""
+
+
+def start(folder, gamma=0.2):
+    environment = os.environ | {"UNDERCOUNT_CACHE": str(folder)}
+    return subprocess.Popen(
+        [sys.executable, "-c", COMPILE, str(gamma)], env=environment, stdout=subprocess.PIPE
+    )
+
+
+def needed_sympy(process):
+    return {b"True": True, b"False": False}[process.communicate()[0].strip()]
+
+
+def test_other_values_share_compiled_code():
+    assert Program(decay()).kernel.advance == Program(decay().with_values({"k": 2, "A": 5})).kernel.advance
+
+
+def test_the_cache_survives_a_race_and_damage(tmp_path):
+    assert any([needed_sympy(process) for process in [start(tmp_path), start(tmp_path)]])
+    assert not needed_sympy(start(tmp_path, gamma=0.4))
+    (module,) = tmp_path.glob("*/undercount_model_*.py")
+    module.write_text(module.read_text()[:200])
+    assert needed_sympy(start(tmp_path))
+
+
+def test_a_cache_that_cannot_be_written_is_done_without(tmp_path):
+    (tmp_path / "file").touch()
+    assert needed_sympy(start(tmp_path / "file" / "cache"))
