@@ -138,14 +138,14 @@ def find_header(rows: Sequence[Sequence[str]], name: str) -> int:
         if len(cells) <= usual / 2 or cells[0].startswith("# ") or not (is_words or dates >= 3):
             continue
         below = [later for _, later in filled[position + 1 :] if not later[0].startswith("#")]
-        names_time = any(
-            meaning_of(cell).has("date", "week", "year") and len(meaning_of(cell).unknown) < 2
+        names_key = any(
+            meaning_of(cell).has("date", "week", "year", "population") and len(meaning_of(cell).unknown) < 2
             for cell in cells[:50]
         )
         # A row of units may stand between a header and its values.
-        near = [cell for later in below[: 1 + names_time] for cell in later]
+        near = [cell for later in below[: 1 + names_key] for cell in later]
         above_values = any(looks_like_date(cell) or looks_like_number(cell) for cell in near)
-        candidates.append((not above_values, not (names_time or dates >= 3), index))
+        candidates.append((not above_values, not (names_key or dates >= 3), index))
     if not candidates or any(
         len(cells) >= usual and any(map(looks_like_date, cells)) and any(map(looks_like_number, cells))
         for index, cells in filled
