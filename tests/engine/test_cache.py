@@ -30,7 +30,7 @@ def test_other_values_share_compiled_code():
 
 
 def test_the_cache_survives_a_race_and_damage(tmp_path):
-    assert any([needed_sympy(process) for process in [start(tmp_path), start(tmp_path)]])
+    assert sum(needed_sympy(process) for process in [start(tmp_path), start(tmp_path)]) >= 1
     assert not needed_sympy(start(tmp_path, gamma=0.4))
     (module,) = tmp_path.glob("*/undercount_model_*.py")
     module.write_text(module.read_text()[:200])

@@ -12,10 +12,10 @@ from typing import Any
 
 import numba
 
-from undercount.engine.jit import ROUTINE_SIGNATURE, cache_folder, numba_cache
+from undercount.engine.jit import OPTIONS, ROUTINE_SIGNATURE, cache_folder, numba_cache
 from undercount.engine.layout import Layout
 
-ROUTINES = ("initial", "schedule", "advance", "sizes", "tally")
+ROUTINES = ("initial", "schedule", "advance", "abreast", "sizes", "tally")
 _DAMAGED_CACHE = (OSError, EOFError, RuntimeError, pickle.UnpicklingError)
 
 
@@ -65,5 +65,5 @@ def _write(path: Path, source: str) -> None:
 
 def _compile(function: types.FunctionType) -> Any:
     with numba_cache(), suppress(*_DAMAGED_CACHE):
-        return numba.cfunc(ROUTINE_SIGNATURE, cache=True, error_model="numpy")(function)
-    return numba.cfunc(ROUTINE_SIGNATURE, error_model="numpy")(function)
+        return numba.cfunc(ROUTINE_SIGNATURE, cache=True, **OPTIONS)(function)
+    return numba.cfunc(ROUTINE_SIGNATURE, **OPTIONS)(function)

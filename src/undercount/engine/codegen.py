@@ -8,7 +8,7 @@ from collections.abc import Sequence
 
 import sympy
 
-from undercount.engine.layout import RUNNING, STEP, Layout, initial_slot, slope_slot
+from undercount.engine.layout import LANES, RUNNING, STEP, Layout, initial_slot, slope_slot
 from undercount.engine.symbolic import Expr, larger, leaving, source_of, translate
 from undercount.model.checks import reachable
 from undercount.model.expressions import names_in
@@ -18,8 +18,8 @@ _HEADER = "import math\n\nfrom undercount.engine.primitives import *\n"
 
 
 def generate(layout: Layout) -> str:
-    """The source of a module with the routines `initial`, `schedule`, `advance`, `sizes` and `tally`."""
-    writers = (_initial, _schedule, _advance, _sizes, _tally)
+    """The source of a module with a routine from each writer."""
+    writers = (_initial, _schedule, _advance, _abreast, _sizes, _tally)
     return "\n\n".join([_HEADER, *(writer(layout) for writer in writers)])
 
 
@@ -73,6 +73,19 @@ class _Routine:
             body += ["if directions == 0:", "    return", *self._derivatives(results)]
         lines = [f"def {name}(t, state, slots, out, directions):", *body, "return"]
         return "\n    ".join(lines) + "\n"
+
+    def lane_source(self, name: str, values: Sequence[Expr]) -> str:
+        """A loop that LLVM turns into vector code. Time follows the state, since each lane has its own.
+
+        The count of lanes is an argument because LLVM will not vectorise a loop that it knows to be short.
+        """
+        results = [self.assign(value) for value in values]
+        loads = {self.read(TIME): ("state", self.widths["state"]), **self.loads}
+        body = [f"{symbol} = {array}[lane + {index * LANES}]" for symbol, (array, index) in loads.items()]
+        body += [f"{symbol} = {source_of(value)}" for symbol, value in self.assignments]
+        body += [f"out[lane + {index * LANES}] = {source_of(result)}" for index, result in enumerate(results)]
+        loop = "\n        ".join(["for lane in range(lanes):", *body])
+        return f"def {name}(_, state, slots, out, lanes):\n    {loop}\n"
 
     def _derivatives(self, results: Sequence[Expr]) -> list[str]:
         partials: list[str] = []
@@ -133,12 +146,24 @@ def _sizes(layout: Layout) -> str:
 
 
 def _advance(layout: Layout) -> str:
-    """For an ODE the derivative, for steps the change in one step, and otherwise each flow's rate."""
     routine = _running_routine(layout)
+    return routine.source("advance", _slopes(routine))
+
+
+def _abreast(layout: Layout) -> str:
+    """`advance` for several parameter sets at once, and then the advance of time."""
+    routine = _running_routine(layout)
+    pace = routine.read(STEP) if layout.kind == "steps" else 1.0
+    return routine.lane_source("abreast", [] if layout.kind == "stochastic" else [*_slopes(routine), pace])
+
+
+def _slopes(routine: _Routine) -> list[Expr]:
+    """For an ODE the derivative, for steps the change in one step, and otherwise each flow's rate."""
+    layout = routine.layout
     running = routine.read(RUNNING) if RUNNING in layout.slots else 1
-    rates = [running * routine.expression(flow.rate) for flow in layout.flows]
+    rates = [routine.expression(flow.rate) for flow in layout.flows]
     if layout.kind == "stochastic":
-        return routine.source("advance", rates)
+        return [running * rate for rate in rates]
     moved = [
         routine.assign(rate) for rate in (_per_step(routine, rates) if layout.kind == "steps" else rates)
     ]
@@ -149,9 +174,8 @@ def _advance(layout: Layout) -> str:
                 net[end] += sign * amount
         if flow.name:
             routine.known[flow.name] = amount
-    return routine.source(
-        "advance", [*net.values(), *(routine.expression(text) for _, text in layout.flow_outputs)]
-    )
+    slopes = [*net.values(), *(routine.expression(text) for _, text in layout.flow_outputs)]
+    return [running * slope for slope in slopes]
 
 
 def _per_step(routine: _Routine, rates: list[Expr]) -> list[Expr]:

@@ -4,6 +4,7 @@ Solvers take addresses, so each is compiled once for all models, and a new model
 """
 
 import hashlib
+import logging
 import os
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager, suppress
@@ -14,6 +15,7 @@ from typing import Any, TypeVar, cast
 import numba
 import platformdirs
 from llvmlite import ir
+from numba.core import event
 from numba.extending import intrinsic, register_jitable
 
 from undercount.arrays import Floats
@@ -21,6 +23,9 @@ from undercount.arrays import Floats
 Function = TypeVar("Function", bound=Callable[..., Any])
 
 _REACH_MACHINE_CODE = ("jit", "layout", "codegen", "symbolic", "likelihoods")
+# Division by zero gives infinity or NaN, which callers check for. Of fast maths only fused multiply-adds are
+# allowed, since the rest would assume that there is no NaN.
+OPTIONS: dict[str, Any] = {"error_model": "numpy", "fastmath": {"contract"}}
 _POINTER = numba.types.CPointer(numba.float64)
 ROUTINE_SIGNATURE = numba.void(numba.float64, _POINTER, _POINTER, _POINTER, numba.int64)
 
@@ -52,9 +57,28 @@ def numba_cache() -> Iterator[None]:
         numba.config.CACHE_DIR = theirs
 
 
+class _Notice(event.Listener):  # type: ignore[misc]
+    """Explains the wait, the first time that any of our code is not in the cache."""
+
+    is_given = False
+
+    def on_start(self, started: Any) -> None:
+        if not self.is_given and started.data["dispatcher"].py_func.__module__.startswith("undercount"):
+            self.is_given = True
+            logging.getLogger("undercount").info(
+                "Compiling solvers. This takes up to a minute, and is done once."
+            )
+
+    def on_end(self, ended: Any) -> None:
+        pass
+
+
+event.register("numba:compile", _Notice())
+
+
 def compiled(function: Function) -> Function:
-    """Compile on first call. Division by zero gives infinity or NaN, which callers check for."""
-    dispatcher = numba.njit(function, error_model="numpy", nogil=True, no_cfunc_wrapper=True)
+    """Compile on first call."""
+    dispatcher = numba.njit(function, nogil=True, _nrt=True, no_cfunc_wrapper=True, **OPTIONS)
     # Where no folder can be written, every process compiles afresh.
     with numba_cache(), suppress(RuntimeError):
         dispatcher.enable_caching()
@@ -66,7 +90,7 @@ def helper(function: Function) -> Function:
 
     It needs no bridge to Python and no reference counting, so it compiles sooner and costs less to call.
     """
-    return cast(Function, register_jitable(error_model="numpy", _nrt=False)(function))
+    return cast(Function, register_jitable(_nrt=False, forceinline=True, **OPTIONS)(function))
 
 
 def _call(_context: Any, address: Any, time: Any, state: Any, slots: Any, out: Any, directions: Any) -> Any:

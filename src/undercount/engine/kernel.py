@@ -8,11 +8,12 @@ import numpy as np
 from undercount.arrays import Floats, Ints
 from undercount.engine.jit import call, compiled, helper
 
-SOLVED, NOT_FINITE, TOO_STIFF, BAD_START = range(4)
+SOLVED, NOT_FINITE, TOO_STIFF, BAD_START, NEGATIVE_RATE = range(5)
 FAILURES = {
     NOT_FINITE: "a rate or a size became infinite or NaN. Look for a division by zero",
     TOO_STIFF: "its rates are too fast or too abrupt to follow. Check that they are per day",
     BAD_START: "a starting size is negative or not finite. Check the population against [initial]",
+    NEGATIVE_RATE: "a flow's rate is negative, which random events cannot be. Write it as two flows",
 }
 # Times closer than this, in days, are the same moment.
 MOMENT = 1e-9
@@ -24,6 +25,7 @@ class Kernel(NamedTuple):
     initial: int
     schedule: int
     advance: int
+    abreast: int
     sizes: int
     tally: int
     compartments: int
@@ -37,7 +39,11 @@ class Kernel(NamedTuple):
     # 0 for an ODE.
     steps_per_day: int
     linear_exits: bool
+    steady_rates: bool
+    steady_tallies: bool
     tolerance: float
+    # For each output (row), the share that is seen 0, 1, 2... days later.
+    delays: Floats
 
 
 @compiled
@@ -57,20 +63,25 @@ def is_valid_start(state: Floats) -> bool:
     return True
 
 
-@compiled
-def read_schedule(kernel: Kernel, slots: Floats) -> tuple[Floats, Ints]:
-    """Each change's time and then each one's value, and the order in which the changes come."""
-    count = kernel.change_slots.size
-    schedule = np.empty((slots.shape[0], 2 * count))
+@helper
+def read_schedule(kernel: Kernel, slots: Floats, schedule: Floats, order: Ints) -> bool:
+    """Fill in each change's time and then each one's value, and their order. False if a time is NaN."""
     call(kernel.schedule, 0.0, slots, slots, schedule, slots.shape[0] - 1)
-    order = np.arange(count)
     # Insertion keeps ties in the declared order, and compiles far sooner than a stable argsort.
-    for last in range(1, count):
-        place = last
-        while place > 0 and schedule[0, order[place - 1]] > schedule[0, order[place]]:
-            order[place - 1], order[place] = order[place], order[place - 1]
+    for change in range(order.size):
+        if math.isnan(schedule[0, change]):
+            return False
+        place = change
+        while place > 0 and schedule[0, order[place - 1]] > schedule[0, change]:
+            order[place] = order[place - 1]
             place -= 1
-    return schedule, order
+        order[place] = change
+    return True
+
+
+@helper
+def next_change(schedule: Floats, order: Ints, done: int) -> float:
+    return float(schedule[0, order[done]]) if done < order.size else math.inf
 
 
 @helper
@@ -84,7 +95,21 @@ def apply_changes_due(
     kernel: Kernel, schedule: Floats, order: Ints, done: int, time: float, slots: Floats
 ) -> int:
     """Apply the changes up to `time`, and return how many have now been applied."""
-    while done < order.size and schedule[0, order[done]] <= time + MOMENT:
+    while next_change(schedule, order, done) <= time + MOMENT:
         apply_change(kernel, schedule, order[done], slots)
         done += 1
     return done
+
+
+@compiled
+def apply_delays(kernel: Kernel, outputs: Floats) -> None:
+    """Move `outputs` (days, rows, outputs) to the days on which they are seen."""
+    for index in range(outputs.shape[2]):
+        if kernel.delays[index, 0] == 1.0:
+            continue
+        for day in range(outputs.shape[0] - 1, -1, -1):
+            for row in range(outputs.shape[1]):
+                seen = 0.0
+                for lag in range(min(day + 1, kernel.delays.shape[1])):
+                    seen += kernel.delays[index, lag] * outputs[day - lag, row, index]
+                outputs[day, row, index] = seen

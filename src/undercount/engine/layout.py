@@ -1,6 +1,6 @@
 """Decides what the compiled code of a model must hold, and in which order. Needs no SymPy."""
 
-from collections.abc import Sequence
+from collections.abc import Iterable, Sequence
 from dataclasses import dataclass
 from itertools import pairwise
 from typing import Literal, NamedTuple
@@ -8,7 +8,7 @@ from typing import Literal, NamedTuple
 from undercount.model.checks import as_number, dependency_order, reachable
 from undercount.model.expressions import count_calls, names_in
 from undercount.model.model import counts_flows
-from undercount.model.schema import POPULATION, REST, Declaration, Flow
+from undercount.model.schema import POPULATION, REST, TIME, Declaration, Flow
 
 Kind = Literal["ode", "steps", "stochastic"]
 
@@ -16,6 +16,8 @@ Kind = Literal["ode", "steps", "stochastic"]
 STEP = "step length"
 RUNNING = "has started"
 BEFORE_ALL = "-1e300"
+# Parameter sets that are solved side by side: one AVX-512 register of doubles, or two of AVX2.
+LANES = 8
 
 
 def initial_slot(compartment: str) -> str:
@@ -58,13 +60,33 @@ class Layout:
     def random_starts(self) -> int:
         return sum(count_calls(text, "poisson") for _, text in self.initial if text not in (None, REST))
 
+    def _reads(self, texts: Iterable[str]) -> set[str]:
+        names = reachable((name for text in texts for name in names_in(text)), dict(self.definitions))
+        return names | {TIME for name in names if slope_slot(name) in self.slots}
+
+    @property
+    def has_steady_rates(self) -> bool:
+        """Whether rates stay as they are between events and changes."""
+        return TIME not in self._reads(flow.rate for flow in self.flows)
+
+    @property
+    def has_steady_tallies(self) -> bool:
+        """Whether each person in a flow adds the same to the outputs, between changes."""
+        return self._reads(text for _, text in self.flow_outputs).isdisjoint({TIME, *self.compartments})
+
+    def names_read(self) -> set[str]:
+        """Every name that matters to the outputs."""
+        return self.names_after_start() | self._reads(
+            text for _, text in self.initial if text and text != REST
+        )
+
     def names_after_start(self) -> set[str]:
         """Every name that matters once the starting state is known."""
         texts = [flow.rate for flow in self.flows] + [
             text for _, text in self.flow_outputs + self.size_outputs
         ]
         texts += [text for change in self.changes for text in (change.time, change.value)]
-        return reachable((name for text in texts for name in names_in(text)), dict(self.definitions))
+        return self._reads(texts)
 
 
 def lay_out(model: Declaration, kind: Kind, outputs: Sequence[str] | None = None) -> Layout:

@@ -4,7 +4,7 @@ import math
 
 from undercount.engine.jit import helper
 
-__all__ = ["above", "expit", "larger", "leaving", "leaving_slope", "nearest"]
+__all__ = ["above", "digamma", "expit", "larger", "leaving", "leaving_slope", "log_gamma", "nearest"]
 
 # Below this hazard the series is more accurate than the closed form, which cancels.
 _SMALL_HAZARD = 1e-4
@@ -42,3 +42,15 @@ def leaving_slope(hazard: float) -> float:
     if abs(hazard) < _SMALL_HAZARD:
         return hazard / 3 - 0.5
     return (math.exp(-hazard) - leaving(hazard)) / hazard
+
+
+@helper
+def log_gamma(value: float) -> float:
+    return math.lgamma(value)
+
+
+@helper
+def digamma(value: float) -> float:
+    """By a central difference, which is good to about nine digits."""
+    step = 1e-5 * value
+    return (math.lgamma(value + step) - math.lgamma(value - step)) / (2 * step)

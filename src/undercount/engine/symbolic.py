@@ -10,6 +10,7 @@ from typing import Any, TypeAlias
 import sympy
 from sympy.printing.pycode import PythonCodePrinter
 
+from undercount.engine import primitives
 from undercount.errors import InputError
 from undercount.model.expressions import parse
 
@@ -42,6 +43,7 @@ _FUNCTIONS: dict[str, Callable[..., Expr]] = {
     "round": _nearest,
     "logit": lambda x: sympy.log(x / (1 - x)),
     "expit": _expit,
+    "lgamma": _function("log_gamma", _function("digamma")),
     "max": lambda *values: reduce(larger, values),
     "min": lambda *values: -reduce(larger, (-value for value in values)),
 }
@@ -98,10 +100,4 @@ class _Printer(PythonCodePrinter):  # type: ignore[misc]
         return repr(float(number))
 
 
-_PRINTER = _Printer(
-    {
-        "user_functions": {
-            name: name for name in ("above", "larger", "nearest", "expit", "leaving", "leaving_slope")
-        }
-    }
-)
+_PRINTER = _Printer({"user_functions": {name: name for name in primitives.__all__}})

@@ -179,6 +179,15 @@ def _check_references(model: Declaration) -> None:
     for name, observation in model.observations.items():
         references.append(("[observations]", name, "an output", model.outputs))
         references.append((f"observation {name!r}", observation.dispersion, "a parameter", model.parameters))
+    references += [("[delays]", name, "an output", model.outputs) for name in model.delays]
+    declared = list(model.parameters)
+    for index, (name, parameter) in enumerate(model.parameters.items()):
+        if parameter.after:
+            references.append(
+                (f"parameter {name!r}", parameter.after, "an earlier parameter", declared[:index])
+            )
+    for name in model.changes.vary if model.changes else ():
+        references.append(("[changes]", name, "a parameter", [*model.parameters, *model.varying]))
     for place, name, kind, known in references:
         if name is not None and name not in known:
             raise InputError(f"{place}: {name!r} is not {kind}. {suggest(name, known)}")

@@ -8,28 +8,13 @@ from typing import Literal, Self
 
 import numpy as np
 from pydantic import Field, FiniteFloat, model_validator
-from scipy import special
 
 from undercount.arrays import Floats, Ints
 from undercount.days import day_of
 from undercount.model.files import Section, explained, locate, read_toml
+from undercount.model.schema import Delay
 
 DEFAULT_DISEASE = "covid-19"
-_TAIL = 0.002
-
-
-class Delay(Section):
-    """A gamma distribution of days."""
-
-    mean: FiniteFloat = Field(gt=0, le=120)
-    sd: FiniteFloat = Field(gt=0, le=60)
-
-    def probabilities(self) -> Floats:
-        """The chance of each whole number of days, from 0."""
-        shape, scale = (self.mean / self.sd) ** 2, self.sd**2 / self.mean
-        longest = int(min(365, special.gammaincinv(shape, 1 - _TAIL) * scale)) + 2
-        below = special.gammainc(shape, (np.arange(longest) + 0.5) / scale)
-        return np.asarray(np.diff(below, prepend=0.0) / below[-1])
 
 
 class Period(Section):

@@ -1,8 +1,10 @@
 """Parses the arithmetic in a model file. A user's text is never evaluated, only walked."""
 
 import ast
+import copy
 import math
 import warnings
+from collections.abc import Mapping
 from functools import lru_cache
 
 from undercount.errors import InputError, suggest
@@ -13,7 +15,8 @@ MAX_DEPTH = 100
 # Each function with its least and greatest number of arguments.
 FUNCTIONS = {
     **dict.fromkeys(
-        ["exp", "log", "sqrt", "sin", "cos", "tanh", "abs", "round", "logit", "expit", "poisson"], (1, 1)
+        ["exp", "log", "sqrt", "sin", "cos", "tanh", "abs", "round", "logit", "expit", "lgamma", "poisson"],
+        (1, 1),
     ),
     **dict.fromkeys(["min", "max"], (2, 20)),
 }
@@ -105,3 +108,17 @@ def is_weighted_sum(text: str, terms: frozenset[str]) -> bool:
         return False
 
     return linear(parse(text))
+
+
+def substituted(text: str, replacements: Mapping[str, str]) -> str:
+    """The expression with names replaced by expressions, except in a denominator."""
+
+    class Replace(ast.NodeTransformer):
+        def visit_Name(self, node: ast.Name) -> ast.expr:
+            return parse(replacements[node.id]) if node.id in replacements else node
+
+        def visit_BinOp(self, node: ast.BinOp) -> ast.expr:
+            right = node.right if isinstance(node.op, ast.Div) else self.visit(node.right)
+            return ast.BinOp(self.visit(node.left), node.op, right)
+
+    return ast.unparse(Replace().visit(copy.deepcopy(parse(text))))

@@ -4,13 +4,20 @@ import math
 import re
 from typing import Annotated, Any, Literal, Self
 
+import numpy as np
 from pydantic import BeforeValidator, Field, FiniteFloat, model_validator
+from scipy import special
 
+from undercount.arrays import Floats
 from undercount.model.files import Section
 
 POPULATION = "N"
 TIME = "t"
 REST = "rest"
+
+_LONGEST_DELAY = 365
+# The share of a delay that is cut off. A lognormal's tail is long, and weighs on a falling curve.
+_TAILS = {"gamma": 0.002, "lognormal": 0.0001}
 
 Distribution = Literal["poisson", "negative-binomial", "log-normal", "normal"]
 
@@ -59,6 +66,10 @@ class Parameter(Section):
     bounds: tuple[float, float] = (0.0, math.inf)
     fit: bool = False
     prior: Prior | None = None
+    # A day is shown as a date, and a fit keeps it within the data. People are kept within the population.
+    unit: Literal["day", "people"] | None = None
+    # Another parameter, which a fit keeps this one above.
+    after: str | None = None
     reported_days: tuple[int, int] | None = None
     description: str = ""
 
@@ -122,6 +133,37 @@ class Clock(Section):
     step: float = Field(default=1 / 6, ge=1e-4, le=1)
     exit_probability: Literal["exponential", "linear"] = "exponential"
     start: Expression | None = None
+    # In a fit, day 0 is at least this many days before the tenth case, and before the first count.
+    lead: int = Field(default=0, ge=0, le=1000)
+
+
+class Changes(Section):
+    """How to add later periods: each has a day, `time` plus its number, and new values for `vary`."""
+
+    time: str = "tau"
+    # From the name that the flows use, to the stem of the numbered parameters that hold its values.
+    vary: dict[str, str] = Field(min_length=1)
+
+
+class Delay(Section):
+    """A distribution of days."""
+
+    mean: FiniteFloat = Field(gt=0, le=120)
+    sd: FiniteFloat = Field(gt=0, le=60)
+    family: Literal["gamma", "lognormal"] = "gamma"
+    # Whether 1.7 days counts as 2 or as 1.
+    rounding: Literal["nearest", "down"] = "nearest"
+
+    def probabilities(self) -> Floats:
+        """The chance of each whole number of days, from 0."""
+        edges = np.arange(_LONGEST_DELAY) + (0.5 if self.rounding == "nearest" else 1.0)
+        if self.family == "gamma":
+            below = special.gammainc((self.mean / self.sd) ** 2, edges * self.mean / self.sd**2)
+        else:
+            variance = math.log1p((self.sd / self.mean) ** 2)
+            below = special.ndtr((np.log(edges / self.mean) + variance / 2) / math.sqrt(variance))
+        below = below[: np.searchsorted(below, 1 - _TAILS[self.family]) + 2]
+        return np.asarray(np.diff(below, prepend=0.0) / below[-1])
 
 
 class Roles(Section):
@@ -131,6 +173,7 @@ class Roles(Section):
     total: str | None = None
     deaths: str | None = None
     rt: str | None = None
+    symptomatic: str | None = None
     starting_rate: str | None = None
 
 
@@ -153,6 +196,8 @@ class Declaration(Section):
 
     name: str = "model"
     description: str = ""
+    # What a simulation uses unless it is told otherwise.
+    population: FiniteFloat = Field(default=1_000_000, gt=0)
     compartments: tuple[str, ...] = Field(min_length=1, max_length=500)
     parameters: dict[str, Parameter] = Field(default={}, max_length=5000)
     varying: dict[str, Varying] = Field(default={}, max_length=100)
@@ -161,5 +206,7 @@ class Declaration(Section):
     initial: dict[str, Expression] = Field(default={})
     outputs: dict[str, Expression] = Field(default={}, max_length=500)
     observations: dict[str, Observation] = Field(default={})
+    delays: dict[str, Delay] = Field(default={})
+    changes: Changes | None = None
     roles: Roles = Roles()
     time: Clock = Clock()

@@ -1,0 +1,113 @@
+"""The scenario file: named sets of interventions. docs/scenarios.md is its reference."""
+
+import datetime
+from pathlib import Path
+from typing import Literal, Self
+
+from pydantic import Field, FiniteFloat, model_validator
+
+from undercount.model.checks import as_number
+from undercount.model.files import Section, explained, read_toml
+from undercount.model.schema import Expression
+
+BASELINE = "baseline"
+
+
+class Intervention(Section):
+    """In force from one date until another, inclusive."""
+
+    start: datetime.date = Field(alias="from")
+    until: datetime.date | None = None
+
+    @model_validator(mode="after")
+    def _in_order(self) -> Self:
+        if self.until and self.until < self.start:
+            raise ValueError("`until` comes before `from`")
+        return self
+
+
+class Setting(Intervention):
+    parameter: str
+    to: FiniteFloat
+
+
+class Scaling(Intervention):
+    parameter: str
+    by: FiniteFloat = Field(ge=0)
+
+
+class Isolation(Intervention):
+    compartments: tuple[str, ...] = Field(min_length=1)
+    share: Expression
+    infectiousness: FiniteFloat = Field(default=0.5, ge=0, le=1)
+
+    @model_validator(mode="after")
+    def _is_a_share(self) -> Self:
+        if not 0 <= (as_number(self.share) or 0) <= 1:
+            raise ValueError("`share` is not a proportion. Write 0.25 for 25%")
+        return self
+
+
+class Move(Section):
+    """At the start of a day. No more can move than are there."""
+
+    on: datetime.date
+    source: str = Field(alias="from")
+    target: str = Field(alias="to")
+    people: FiniteFloat | None = Field(default=None, ge=0)
+    share: FiniteFloat | None = Field(default=None, ge=0, le=1)
+
+    @model_validator(mode="after")
+    def _has_one_amount(self) -> Self:
+        if (self.people is None) == (self.share is None):
+            raise ValueError("give either `people` or `share`")
+        return self
+
+
+class Scenario(Section):
+    name: str = Field(min_length=1)
+    set: tuple[Setting, ...] = ()
+    scale: tuple[Scaling, ...] = ()
+    isolate: tuple[Isolation, ...] = ()
+    move: tuple[Move, ...] = ()
+
+    @property
+    def adjusted(self) -> list[str]:
+        return [each.parameter for each in self.set] + [each.parameter for each in self.scale]
+
+    @property
+    def lasting(self) -> tuple[Intervention, ...]:
+        return (*self.set, *self.scale, *self.isolate)
+
+    @property
+    def dates(self) -> list[datetime.date]:
+        return [each.start for each in self.lasting] + [move.on for move in self.move]
+
+
+class ScenarioFile(Section):
+    """Beside the scenarios, it may hold defaults for the options of the command."""
+
+    description: str = ""
+    model: str | None = None
+    method: str | None = None
+    changes: int | Literal["auto"] | None = None
+    start: datetime.date | None = None
+    days: int | None = None
+    population: FiniteFloat | None = Field(default=None, gt=0)
+    set: dict[str, FiniteFloat | datetime.date] = Field(default={})
+    scenarios: tuple[Scenario, ...] = Field(min_length=1, max_length=100)
+
+    @model_validator(mode="after")
+    def _names_differ(self) -> Self:
+        if len({BASELINE, *(scenario.name for scenario in self.scenarios)}) <= len(self.scenarios):
+            raise ValueError(f"every scenario needs a name of its own, other than {BASELINE!r}")
+        return self
+
+
+def load_scenarios(path: Path) -> ScenarioFile:
+    tables = read_toml(path)
+    with explained(str(path), ScenarioFile, tables):
+        found = ScenarioFile.model_validate(tables)
+    # A model file is looked for beside the scenario file first.
+    is_beside = found.model and (path.parent / found.model).is_file()
+    return found.model_copy(update={"model": str(path.parent / (found.model or ""))}) if is_beside else found

@@ -1,0 +1,24 @@
+"""How an analysis hands out independent pieces of work, without knowing where they will run."""
+
+from collections.abc import Callable, Iterator, Sequence
+from typing import Protocol, TypeVar
+
+import numpy as np
+
+Item = TypeVar("Item")
+Outcome = TypeVar("Outcome")
+
+
+class Spread(Protocol):
+    """Runs a task on each item, and gives the outcomes in order. Both must survive pickling."""
+
+    def __call__(self, task: Callable[[Item], Outcome], items: Sequence[Item], /) -> Iterator[Outcome]: ...
+
+
+def in_turn(task: Callable[[Item], Outcome], items: Sequence[Item], /) -> Iterator[Outcome]:
+    return map(task, items)
+
+
+def stream(seed: int, *key: int) -> np.random.Generator:
+    """Random numbers that depend on the seed and the key alone, and are independent between keys."""
+    return np.random.default_rng(np.random.SeedSequence(seed, spawn_key=[part % 2**32 for part in key]))

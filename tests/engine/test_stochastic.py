@@ -1,0 +1,73 @@
+import numpy as np
+import pytest
+from scipy import optimize, stats
+
+from tests.support import decay
+from undercount import Model, NumericalError
+from undercount.analysis.simulation import run_model
+
+RANDOM = ["gillespie", "binomial", "langevin"]
+
+
+@pytest.mark.parametrize(
+    ("engine", "mean"), [("gillespie", "ode"), ("langevin", "ode"), ("binomial", "steps")]
+)
+def test_in_a_large_population_the_mean_is_the_deterministic_run(engine, mean):
+    model = Model.load("seir").with_values({"I0": 2000})
+    runs, exact = (run_model(model, name, 200_000, 80, runs=40).outputs["cases"] for name in (engine, mean))
+    assert np.abs(runs.mean(axis=0) - exact).max() < 0.01 * exact.max()
+
+
+@pytest.mark.parametrize("engine", RANDOM)
+@pytest.mark.parametrize("name", ["sir", "seir-hd", "distancing"])
+def test_people_are_conserved_and_never_negative(engine, name):
+    sizes = np.array(list(run_model(Model.load(name), engine, 300, 80, runs=20).compartments.values()))
+    assert sizes.min() >= 0
+    np.testing.assert_allclose(sizes.sum(axis=0), 300 + (name == "distancing"))
+
+
+def test_extinction_and_final_size_agree_with_theory():
+    removed = run_model(
+        Model.load("sir").with_values({"I0": 1}), "gillespie", 2000, 200, runs=3000
+    ).compartments["R"][:, -1]
+    assert (removed < 200).mean() == pytest.approx(1 / 2.5, abs=0.025)
+    final = optimize.brentq(lambda share: 1 - share - np.exp(-2.5 * share), 0.1, 1)
+    assert removed[removed >= 200].mean() / 2000 == pytest.approx(final, abs=0.003)
+
+
+@pytest.mark.parametrize(
+    ("tables", "hazard"),
+    [
+        ({"varying": {"k": {"times": [1.4], "values": [0, 0.5]}}}, 0.8),
+        ({"definitions": {"k": "0.2 * t"}}, 0.9),
+        ({"definitions": {"k": "0.3 * (1 + sin(5 * t))"}}, 0.9 + 0.06 * (1 - np.cos(15))),
+    ],
+)
+def test_gillespie_is_exact_with_varying_rates(tables, hazard):
+    model = decay(parameters={}, initial={"A": 5}, **tables)
+    left = run_model(model, "gillespie", 5, 3, runs=10_000).compartments["A"][:, 3].astype(int)
+    expected = 10_000 * stats.binom.pmf(range(6), 5, np.exp(-hazard))
+    assert stats.chisquare(np.bincount(left), expected).pvalue > 0.001
+
+
+def test_competing_exits_are_multinomial():
+    flows = [{"from": "A", "to": "B", "rate": "A"}, {"from": "A", "to": "C", "rate": "2 * A"}]
+    model = decay(compartments=["A", "B", "C"], flows=flows, outputs={})
+    found = run_model(model, "binomial", 1000, 1, runs=8000, step=1).compartments
+    chances = (1 - np.exp(-3)) * np.array([1, 2]) / 3
+    exact = 1000 * (np.diag(chances) - np.outer(chances, chances))
+    np.testing.assert_allclose(np.cov(found["B"][:, 1], found["C"][:, 1]), exact, rtol=0.06)
+
+
+def test_a_run_is_the_same_among_any_number_of_runs():
+    few, many = (
+        run_model(Model.load("sir"), "binomial", 1000, 30, runs=runs).outputs["cases"] for runs in (3, 70)
+    )
+    assert (few == many[:3]).all()
+    assert (few[0] != few[1]).any()
+
+
+@pytest.mark.parametrize("engine", RANDOM)
+def test_a_negative_rate_is_an_error(engine):
+    with pytest.raises(NumericalError, match="negative"):
+        run_model(decay(flows=[{"name": "leave", "from": "A", "to": "B", "rate": "-k * A"}]), engine, 1000, 3)
