@@ -12,6 +12,7 @@ Numbers: TypeAlias = Any
 
 # A mean of exactly zero would make one stray case impossible. With this floor it costs about 23 units.
 SMALLEST = 1e-10
+_LARGEST = 1e15
 
 
 def poisson_log_density(count: Numbers, mean: Numbers) -> Numbers:
@@ -36,3 +37,15 @@ def negative_binomial_precision(mean: Numbers, size: Numbers) -> Numbers:
 
 def normal_log_density(value: Numbers, mean: Numbers, sd: Numbers) -> Numbers:
     return -0.5 * ((value - mean) / sd) ** 2 - np.log(sd) - 0.5 * np.log(2 * np.pi)
+
+
+def scatter(distribution: str, mean: Numbers, dispersion: Numbers, rng: np.random.Generator) -> Numbers:
+    """Observations drawn about their means."""
+    if distribution == "normal":
+        return rng.normal(mean, dispersion)
+    mean = np.clip(mean, 0.0, _LARGEST)
+    if distribution == "log-normal":
+        return np.maximum(np.expm1(rng.normal(np.log1p(mean), dispersion)), 0.0)
+    if distribution == "negative-binomial":
+        mean = np.minimum(rng.gamma(dispersion, mean / dispersion), _LARGEST)
+    return np.asarray(rng.poisson(mean), dtype=np.float64)

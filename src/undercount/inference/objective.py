@@ -10,10 +10,15 @@ from scipy.special import gammaln
 from undercount.arrays import Floats, Ints
 from undercount.engine.deterministic import solve
 from undercount.engine.jit import compiled, helper
-from undercount.engine.kernel import SOLVED, Kernel, starting_state
+from undercount.engine.kernel import SOLVED, Kernel, apply_delays, starting_state
+from undercount.engine.lanes import solve_many, starting_states
 from undercount.inference import likelihoods
 from undercount.inference.likelihoods import SMALLEST
-from undercount.inference.priors import Priors, constrain, prior_terms
+from undercount.inference.priors import (
+    Priors,
+    constrain_into,
+    prior_terms,
+)
 
 POISSON, NEGATIVE_BINOMIAL, LOG_NORMAL, NORMAL = range(4)
 DISTRIBUTIONS = {
@@ -85,26 +90,15 @@ def _score(distribution: int, value: float, mean: float, dispersion: float) -> t
 
 
 @compiled
-def slots_with(problem: Problem, values: Floats, rows: int) -> Floats:
-    slots = np.zeros((rows, problem.slots.size))
-    for slot in range(problem.slots.size):
-        slots[0, slot] = problem.slots[slot]
-    for index in range(values.size):
-        slots[0, problem.fitted[index]] = values[index]
+def slots_with(problem: Problem, values: Floats) -> Floats:
+    """A row of slots for each row of values."""
+    slots = np.empty((len(values), problem.slots.size))
+    for row in range(len(values)):
+        for slot in range(problem.slots.size):
+            slots[row, slot] = problem.slots[slot]
+        for index in range(problem.fitted.size):
+            slots[row, problem.fitted[index]] = values[row, index]
     return slots
-
-
-@compiled
-def run(problem: Problem, slots: Floats) -> tuple[int, Floats, Floats]:
-    """The status, states and outputs of the solver, for slots with any rows of directions."""
-    kernel, rows = problem.kernel, slots.shape[0]
-    start = starting_state(kernel, slots)
-    for index in range(problem.start.size):
-        for row in range(rows):
-            start[row, index] = problem.start[index] if row == 0 else 0.0
-    states = np.empty((problem.days + 1, rows, kernel.compartments))
-    outputs = np.empty((problem.days, rows, kernel.flow_outputs + kernel.size_outputs))
-    return solve(kernel, slots, start, problem.first_day, states, outputs), states, outputs
 
 
 @helper
@@ -116,38 +110,67 @@ def _span_total(data: Data, entry: int, outputs: Floats, row: int) -> float:
 
 
 @compiled
-def log_likelihood(problem: Problem, values: Floats, weighted: bool) -> float:
-    """Minus infinity where the model cannot be run."""
-    slots, data = slots_with(problem, values, 1), problem.data
-    status, _, outputs = run(problem, slots)
-    if status != SOLVED:
-        return -math.inf
-    total = 0.0
-    for entry in range(data.value.size):
-        mean = _span_total(data, entry, outputs, 0)
-        density = log_density(
-            data.distribution[entry], data.value[entry], mean, slots[0, data.dispersion[entry]]
-        )
-        total += data.weight[entry] * density if weighted else density
-    return total
+def log_likelihoods(problem: Problem, values: Floats, weighted: bool) -> Floats:
+    """For each row of values, solved in lanes. Minus infinity where the model cannot be run."""
+    kernel, data, slots = problem.kernel, problem.data, slots_with(problem, values)
+    states = starting_states(kernel, slots)
+    for row in range(len(values)):
+        for index in range(problem.start.size):
+            states[row, index] = problem.start[index]
+    outputs = np.empty((problem.days, len(values), kernel.flow_outputs + kernel.size_outputs))
+    statuses = solve_many(kernel, slots, states, problem.first_day, outputs)
+    apply_delays(kernel, outputs)
+    totals = np.empty(len(values))
+    for row in range(len(values)):
+        total = 0.0
+        for entry in range(data.value.size):
+            mean, dispersion = _span_total(data, entry, outputs, row), slots[row, data.dispersion[entry]]
+            density = log_density(data.distribution[entry], data.value[entry], mean, dispersion)
+            total += data.weight[entry] * density if weighted else density
+        totals[row] = total if statuses[row] == SOLVED and math.isfinite(total) else -math.inf
+    return totals
+
+
+@helper
+def _seed_directions(problem: Problem, values: Floats, slopes: Floats, slots: Floats) -> None:
+    """Row 1 + i of `slots` becomes their derivative by coordinate i of the free scale."""
+    priors, fitted = problem.priors, problem.fitted
+    for index in range(values.size):
+        slots[0, fitted[index]], slots[1 + index, fitted[index]] = values[index], slopes[index]
+        after, upper = priors.after[index], priors.upper[index]
+        if after >= 0 and values[after] > priors.lower[index]:
+            # It keeps its place between the earlier parameter and its upper bound.
+            room = max(upper - values[after], 1e-300)
+            carried = (upper - values[index]) / room if math.isfinite(upper) else 1.0
+            for row in range(1, 1 + index):
+                slots[row, fitted[index]] = carried * slots[row, fitted[after]]
 
 
 @compiled
 def local_posterior(problem: Problem, free: Floats) -> tuple[float, Floats, Floats]:
     """The log posterior at a point of the free scale, with its gradient and expected information there."""
     count, data = free.size, problem.data
-    values, slopes = constrain(problem.priors, free)
-    slots = slots_with(problem, values, 1 + count)
+    values, slopes, slots = np.empty(count), np.empty(count), np.zeros((1 + count, problem.slots.size))
+    constrain_into(problem.priors, free, values, slopes)
+    for slot in range(problem.slots.size):
+        slots[0, slot] = problem.slots[slot]
+    _seed_directions(problem, values, slopes, slots)
     total, gradient, information = 0.0, np.zeros(count), np.zeros((count, count))
     for index in range(count):
-        slots[1 + index, problem.fitted[index]] = slopes[index]
         density, slope, curvature = prior_terms(problem.priors, index, values[index])
         total += density
-        gradient[index] = slope * slopes[index]
+        for row in range(index + 1):
+            gradient[row] += slope * slots[1 + row, problem.fitted[index]]
         information[index, index] = curvature * slopes[index] ** 2
-    status, _, outputs = run(problem, slots)
-    if status != SOLVED:
+    kernel, start = problem.kernel, starting_state(problem.kernel, slots)
+    for index in range(problem.start.size):
+        for row in range(1 + count):
+            start[row, index] = problem.start[index] if row == 0 else 0.0
+    states = np.empty((problem.days + 1, 1 + count, kernel.compartments))
+    outputs = np.empty((problem.days, 1 + count, len(kernel.delays)))
+    if solve(kernel, slots, start, problem.first_day, states, outputs) != SOLVED:
         return -math.inf, gradient, information
+    apply_delays(kernel, outputs)
 
     moves = np.empty(count)
     for entry in range(data.value.size):

@@ -2,21 +2,24 @@
 
 import copy
 from collections.abc import Mapping, Sequence
-from typing import NamedTuple
+from functools import partial
+from typing import Any, NamedTuple
 
 import numpy as np
 
-from undercount.arrays import Floats, Ints
-from undercount.engine.program import Program, Solution
+from undercount.arrays import Bools, Floats, Ints
+from undercount.engine.program import Program, Runs, Solution
 from undercount.inference import objective
 from undercount.inference.curvature import Dense
 from undercount.inference.priors import constrain, priors_of, unconstrain
 from undercount.inference.scoring import Local, Mode, maximise
-from undercount.model.schema import Observation
+from undercount.model.schema import POPULATION, Observation
 
 # The curvature that a flat prior between two bounds has on the logit scale. It keeps the draws of a
 # parameter that the data do not determine within reason.
 _FLAT_PRIOR_PRECISION = 3 / np.pi**2
+# On the logit or log scale.
+_AT_A_BOUND = 10.0
 
 
 class Observed(NamedTuple):
@@ -60,16 +63,39 @@ class Posterior:
                 [program.slot.get(s.observation.dispersion or "", 0) for s in observed], sizes
             ),
         )
+        days = int(data.last.max()) + 1
+        parameters = program.model.parameters
+        held = {name: float(slots[program.slot[name]]) for name in parameters.keys() - set(names)}
+        ceilings = {"day": first_day + days - 1, "people": slots[program.slot[POPULATION]]}
         self.problem = objective.Problem(
             kernel=program.kernel,
-            priors=priors_of([program.model.parameters[name] for name in names]),
+            priors=priors_of(parameters, names, held, ceilings),
             data=data,
             slots=slots,
             fitted=np.array([program.slot[name] for name in names], dtype=np.int64),
             start=np.empty(0) if start is None else np.ascontiguousarray(start),
             first_day=first_day,
-            days=int(data.last.max()) + 1,
+            days=days,
         )
+
+    def __reduce__(self) -> tuple[Any, ...]:
+        return partial(Posterior, **self._beginning()), (
+            self.program,
+            self.problem.slots,
+            self.names,
+            self.observed,
+        )
+
+    def _beginning(self) -> dict[str, Any]:
+        return {
+            "start": self.problem.start if self.problem.start.size else None,
+            "first_day": self.problem.first_day,
+        }
+
+    def holding(self, name: str, values: Floats) -> "Posterior":
+        """With one parameter no longer fitted, but held at its entry in `values`."""
+        others = [other for other in self.names if other != name]
+        return Posterior(self.program, self.slots(values), others, self.observed, **self._beginning())
 
     def revised(
         self, settings: Mapping[str, float] | None = None, last_series: Floats | None = None
@@ -89,29 +115,70 @@ class Posterior:
         """The model's own values on the free scale, away from bounds, where the slope vanishes."""
         return unconstrain(self.problem.priors, self.problem.slots[self.problem.fitted], margin=0.01)
 
-    def values(self, point: Floats) -> Floats:
-        return constrain(self.problem.priors, np.ascontiguousarray(point))[0]
+    def point(self, values: Floats) -> Floats:
+        return unconstrain(self.problem.priors, values)
+
+    def values(self, points: Floats) -> Floats:
+        """For one point of the free scale, or for rows of them."""
+        rows = np.ascontiguousarray(np.atleast_2d(points))
+        return constrain(self.problem.priors, rows)[0].reshape(points.shape)
+
+    def at_bounds(self, point: Floats) -> Bools:
+        """Which parameters are so near a bound that no slope leads away from it."""
+        parameters, priors = self.program.model.parameters, self.problem.priors
+        # A few people are a tiny share of the population, and yet far from none.
+        limit = np.array(
+            [2 * _AT_A_BOUND + 5 if parameters[name].unit == "people" else _AT_A_BOUND for name in self.names]
+        )
+        return np.asarray((np.abs(point) > limit) & (np.isfinite(priors.lower) | np.isfinite(priors.upper)))
+
+    def log_likelihood(self, values: Floats, *, weighted: bool = False) -> float:
+        return float(objective.log_likelihoods(self.problem, np.array([values]), weighted)[0])
 
     def local(self, point: Floats) -> Local[Dense]:
         value, gradient, information = objective.local_posterior(self.problem, point)
         return Local(value, gradient, Dense(information))
 
     def mode(self, start: Floats | None = None, *, iterations: int = 200) -> Mode[Dense]:
+        if not self.names:
+            return Mode(
+                np.empty(0), self.log_likelihood(np.empty(0), weighted=True), Dense(np.empty((0, 0))), True, 0
+            )
         return maximise(self.local, self.initial_point() if start is None else start, iterations=iterations)
 
+    def laplace_covariance(self, mode: Mode[Dense]) -> Floats:
+        """Of the normal approximation on the free scale."""
+        values, vectors = np.linalg.eigh(mode.information.matrix)
+        return np.asarray(vectors / (np.maximum(values, 0) + _FLAT_PRIOR_PRECISION) @ vectors.T)
+
     def laplace_draws(self, mode: Mode[Dense], count: int, rng: np.random.Generator) -> Floats:
-        """Values (rows) from the normal approximation on the free scale."""
-        precision = Dense(mode.information.matrix + _FLAT_PRIOR_PRECISION * np.eye(len(self.names)))
-        return np.array([self.values(point) for point in mode.point + precision.draw(count, rng)])
+        """Values (rows) from the normal approximation."""
+        return self.values(
+            rng.multivariate_normal(mode.point, self.laplace_covariance(mode), count, check_valid="ignore")
+        )
 
     def slots(self, values: Floats) -> Floats:
-        slots = self.problem.slots.copy()
-        slots[self.problem.fitted] = values
+        """For one vector of values, or for rows of them."""
+        slots = np.tile(self.problem.slots, (*values.shape[:-1], 1))
+        slots[..., self.problem.fitted] = values
         return slots
 
     def solve(self, values: Floats, days: int | None = None) -> Solution:
+        return self.program.solve(self.slots(values), days or self.problem.days, **self._beginning())
+
+    def solve_many(self, values: Floats, days: int | None = None) -> Runs:
         problem = self.problem
-        start = problem.start if problem.start.size else None
-        return self.program.solve(
-            self.slots(values), days or problem.days, start=start, first_day=problem.first_day
+        starts = np.tile(problem.start, (len(values), 1)) if problem.start.size else None
+        return self.program.solve_many(
+            self.slots(values), days or problem.days, starts=starts, first_day=problem.first_day
         )
+
+    def simulate_many(self, values: Floats, rng: np.random.Generator, days: int | None = None) -> Runs:
+        """One run in binomial steps for each row of values."""
+        program = self.program.stochastic()
+        runs = [
+            program.simulate("binomial", slots, days or self.problem.days, rng, **self._beginning())
+            for slots in self.slots(values)
+        ]
+        outputs = {name: np.array([run.outputs[name] for run in runs]) for name in program.layout.outputs}
+        return Runs(np.array([run.states[-1] for run in runs]), outputs)

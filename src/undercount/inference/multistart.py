@@ -1,0 +1,78 @@
+"""Finds a posterior's modes by climbing from several starts."""
+
+from collections.abc import Sequence
+from functools import partial
+
+import numpy as np
+
+from undercount.arrays import Floats
+from undercount.errors import NumericalError
+from undercount.inference.curvature import Dense
+from undercount.inference.objective import log_likelihoods
+from undercount.inference.posterior import Posterior
+from undercount.inference.priors import log_priors
+from undercount.inference.scoring import Mode
+from undercount.tasks import Spread, in_turn
+
+# Each random start is the best of this many points, which cost little in lanes.
+_CANDIDATES = 64
+_SPREAD = 2.0
+_TRIAL_ITERATIONS, _ITERATIONS, _LEAST_FOLLOWED = 20, 300, 6
+# Nearer a bound than this, on the free scale, a start could not leave it.
+_LOOSE = 5.0
+
+
+def find_modes(
+    posterior: Posterior,
+    starts: int,
+    rng: np.random.Generator,
+    guesses: Sequence[Floats] = (),
+    spread: Spread = in_turn,
+) -> list[Mode[Dense]]:
+    """The tops of the best climbs, highest first: from `guesses`, the model's own values, and at random."""
+    if not posterior.names:
+        return [posterior.mode()]
+    points = [*guesses, posterior.initial_point(), *_random_starts(posterior, starts - 1, rng)][
+        : len(guesses) + starts
+    ]
+    # Most starts soon show that they lead nowhere, so only the better part is followed to the end.
+    trials = [mode for mode in spread(partial(_climb, posterior, _TRIAL_ITERATIONS), points) if mode]
+    trials.sort(key=lambda mode: -mode.value)
+    followed = [mode.point for mode in trials[: max(_LEAST_FOLLOWED, len(trials) // 3)]]
+    modes = [mode for mode in spread(partial(_climb, posterior, _ITERATIONS), followed) if mode]
+    if not modes:
+        raise NumericalError(
+            "the model has no finite likelihood at any starting point. Check that `undercount simulate` "
+            "can run it."
+        )
+    return sorted(modes, key=lambda mode: -mode.value)
+
+
+def _random_starts(posterior: Posterior, count: int, rng: np.random.Generator) -> list[Floats]:
+    if count < 1:
+        return []
+    priors, centre = posterior.problem.priors, posterior.initial_point()
+    parameters = posterior.program.model.parameters
+    units = np.array([parameters[name].unit or "" for name in posterior.names])
+    is_boxed = np.isfinite(priors.lower) & np.isfinite(priors.upper) & (units != "people")
+    points = centre + _SPREAD * rng.standard_normal((count, _CANDIDATES, centre.size))
+    # Days, and half of the other bounded parameters, come from anywhere in their range.
+    anywhere = is_boxed & ((units == "day") | (rng.random((count, 1, centre.size)) < 0.5))
+    points = np.where(anywhere, rng.logistic(size=points.shape), points)
+    values, heights, _ = log_priors(priors, points.reshape(-1, centre.size))
+    heights = (heights + log_likelihoods(posterior.problem, values, True)).reshape(count, -1)
+    return list(points[np.arange(count), heights.argmax(axis=1)])
+
+
+def _climb(posterior: Posterior, iterations: int, start: Floats) -> Mode[Dense] | None:
+    try:
+        mode = posterior.mode(start, iterations=iterations)
+        stuck = posterior.at_bounds(mode.point)
+        if stuck.any() and iterations > _TRIAL_ITERATIONS:
+            # A parameter may have run to its bound early on, and belong elsewhere now that the rest are
+            # right.
+            again = posterior.mode(np.where(stuck, np.clip(mode.point, -_LOOSE, _LOOSE), mode.point))
+            return again if again.value > mode.value else mode
+    except NumericalError:
+        return None
+    return mode

@@ -1,0 +1,124 @@
+"""Runs Metropolis chains through the phases of Lin et al. (2020), and judges whether they have converged."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+from functools import cached_property
+
+import numpy as np
+
+from undercount.arrays import Floats
+from undercount.inference.curvature import Dense
+from undercount.inference.metropolis import Chains, advance, new_chains
+from undercount.inference.mixture import fit_mixture
+from undercount.inference.posterior import Posterior
+from undercount.inference.scoring import Mode
+
+ENOUGH_DRAWS, GREATEST_RHAT = 400, 1.05
+# The shares of a run at which the covariance starts to adapt, then the scale, and then draws are kept.
+_FIRST_PHASES, _WARM_PHASES = (1 / 12, 2 / 12, 3 / 12), (1 / 16, 3 / 16, 4 / 16)
+# For each chain. Unless a length is given, a run goes on from the first until it has converged.
+_FIRST_ITERATIONS, _MOST_ITERATIONS = 1600, 25_000
+_BLOCKS, _KEPT_A_BLOCK, _MIXTURE_DRAWS = 8, 100, 4000
+# A mode this far below the best in log density holds too little of the posterior to start a chain at.
+_NEGLIGIBLE = 8.0
+
+
+@dataclass(frozen=True)
+class Sample:
+    # Values by chain, draw and parameter.
+    draws: Floats
+    chains: Chains
+    iterations: int
+
+    @property
+    def pooled(self) -> Floats:
+        return self.draws.reshape(-1, self.draws.shape[-1])
+
+    def _diagnostic(self, name: str) -> Floats:
+        from arviz_stats.base import array_stats
+
+        # Halves of one chain can be compared where there is no second.
+        draws = (
+            self.draws
+            if len(self.draws) > 1
+            else np.stack(np.split(self.draws[0, : self.draws.shape[1] // 2 * 2], 2))
+        )
+        with np.errstate(divide="ignore", invalid="ignore"):
+            return np.asarray(getattr(array_stats, name)(draws, chain_axis=0, draw_axis=1), dtype=np.float64)
+
+    @cached_property
+    def rhat(self) -> Floats:
+        """Rank-normalised and split. It is NaN for a chain that never moved."""
+        return self._diagnostic("rhat")
+
+    @cached_property
+    def effective_size(self) -> Floats:
+        return self._diagnostic("ess")
+
+    @property
+    def agrees(self) -> bool:
+        return bool((self.rhat <= GREATEST_RHAT).all())
+
+    @property
+    def converged(self) -> bool:
+        return self.agrees and bool((self.effective_size >= ENOUGH_DRAWS).all())
+
+
+def chains_from(posterior: Posterior, modes: Sequence[Mode[Dense]], count: int) -> Chains:
+    """Chains that start at the distinct modes in turn, so that a second mode shows as disagreement."""
+    distinct = [modes[0]]
+    for mode in modes[1:]:
+        gaps = [mode.point - other.point for other in distinct]
+        is_new = all(gap @ mode.information.matrix @ gap > 1 for gap in gaps)
+        if is_new and modes[0].value - mode.value < _NEGLIGIBLE:
+            distinct.append(mode)
+    chosen = [distinct[index % len(distinct)] for index in range(count)]
+    points = np.array(
+        [np.where(posterior.at_bounds(m.point), np.sign(m.point) * 10, m.point) for m in chosen]
+    )
+    return new_chains(points, np.array([posterior.laplace_covariance(mode) for mode in chosen]))
+
+
+def sample(
+    posterior: Posterior,
+    chains: Chains,
+    rng: np.random.Generator,
+    iterations: int | None = None,
+    *,
+    earlier: Floats | None = None,
+) -> Sample:
+    """Run each chain for about `iterations`, or else until there are enough draws.
+
+    A warm start gives `earlier` draws, as points of the free scale, to jump among from the outset.
+    """
+    length = iterations or _FIRST_ITERATIONS
+    learn_from, scale_from, burn_in = (
+        int(share * length) for share in (_FIRST_PHASES if earlier is None else _WARM_PHASES)
+    )
+    blocks: list[Floats] = []
+    done, count, size = 0, len(chains.points), len(posterior.names)
+    thin = max(1, length // (_BLOCKS * _KEPT_A_BLOCK))
+    draws = max(1, length // (_BLOCKS * thin))
+    while True:
+        # Between blocks the mixture is refitted; within one, the chain is plain Metropolis-Hastings.
+        recent = (
+            [] if done < scale_from else [block.reshape(-1, size) for block in blocks[len(blocks) // 3 :]]
+        )
+        pool = np.vstack([*recent, np.empty((0, size)) if earlier is None or done >= length else earlier])
+        mixture = fit_mixture(pool[:: 1 + len(pool) // _MIXTURE_DRAWS], rng)
+        blocks.append(np.empty((count, draws, size)))
+        advance(posterior.problem, chains, mixture, done, thin, learn_from, scale_from, rng, blocks[-1])
+        done += thin * draws
+        if len(blocks) < _BLOCKS:
+            continue
+        kept = np.concatenate(blocks, axis=1)
+        kept = kept[:, kept.shape[1] * burn_in // length :]
+        found = Sample(posterior.values(kept.reshape(-1, size)).reshape(kept.shape), chains, done)
+        if iterations or found.converged or done >= _MOST_ITERATIONS:
+            return found
+        if len(blocks) == 2 * _BLOCKS:
+            blocks = [
+                np.concatenate(blocks[index : index + 2], axis=1)[:, ::2]
+                for index in range(0, len(blocks), 2)
+            ]
+            thin *= 2
