@@ -123,6 +123,8 @@ def main() -> None:
             "`mdl`, automatic sub-periods": lambda: metros(method="mdl"),
             "`mdl`, w = 0.1": lambda: metros(method="mdl", periods=periods, mdl_weight=0.1),
             "`mdl`, the paper's cost": lambda: metros(method="mdl", periods=periods, mdl_cost="paper"),
+            "`mdl`, anchored by deaths": lambda: metros(method="mdl", periods=periods, mdl_anchor=True),
+            "`mdl`, anchored, automatic sub-periods": lambda: metros(method="mdl", mdl_anchor=True),
             "`joint`": lambda: {name: estimated(name, jobs=jobs) for name in names},
         }
         for label, score in methods.items():

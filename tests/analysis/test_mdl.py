@@ -4,7 +4,7 @@ import pytest
 
 import undercount
 from benchmarks import serosurveys
-from tests.support import daily_table, only_region
+from tests.support import daily_table, only_region, quantity, total
 from undercount import Model
 from undercount.analysis.mdl.code_length import bits_each
 from undercount.analysis.mdl.periods import choose_periods
@@ -70,3 +70,42 @@ def test_mdl_beats_base_on_the_papers_regions(real_data):
     )
     assert mdl <= 2.3
     assert mdl < base
+
+
+@pytest.mark.parametrize("calibrator", ["mcmc", "iterated-filtering"])
+def test_the_random_calibrators_agree_with_the_mode(calibrator):
+    table = daily_table(new_cases=sir_cases(beta=0.4, rho=0.3, I0=100))
+    options = {
+        "method": "base",
+        "model": "sir",
+        "population": 50_000,
+        "periods": pd.DataFrame({"start": ["2021-03-01"], "end": ["2021-05-09"]}),
+    }
+    mode, other = (
+        undercount.estimate(table, **options, **more)
+        .to_frame("periods")
+        .set_index("parameter")
+        .loc["reported_rate"]
+        for more in ({}, {"calibrator": calibrator, "repeats": 3})
+    )
+    assert other["mean"] == pytest.approx(mode["value"], rel=0.1)
+    assert other["sd"] > 0
+
+
+def test_deaths_anchor_the_rate(outbreak):
+    result = undercount.estimate(
+        outbreak.counts, method="mdl", mdl_anchor=True, population=outbreak.population
+    )
+    assert total(result)["median"] == pytest.approx(outbreak.truth["infections"].sum(), rel=0.35)
+    assert result.regions[0].numbers["anchored_by"] == ["deaths"]
+
+
+def test_rho_is_the_ratio_of_errors_against_the_survey(outbreak):
+    survey = pd.DataFrame({"start": ["2020-08-17"], "n": [1000], "prevalence": [0.03]})
+    periods = pd.DataFrame({"start": ["2020-07-20"], "end": ["2020-08-16"]})
+    result = undercount.estimate(
+        outbreak.counts, method=["mdl", "base"], serology=survey, periods=periods, population=500_000
+    )
+    mdl, base = quantity(result, "cumulative_infections").loc["2020-08-10", "median"] - 15_000
+    assert result.regions[0].numbers["rho"]["serology"] == pytest.approx(abs(base / mdl), rel=0.01)
+    assert result.to_frame("projection")["observed"].notna().sum() == 28

@@ -6,7 +6,7 @@ from dataclasses import dataclass, replace
 import numpy as np
 import pandas as pd
 
-from undercount.data.counts import Counts, Population, Repair, Series
+from undercount.data.counts import SERIES, Counts, Population, Repair, Series
 from undercount.data.forms import evident_form
 from undercount.data.layouts.recognise import read_contents
 from undercount.data.options import Form, ReadOptions, Source
@@ -153,8 +153,10 @@ def _settle_forms(table: Table, tracks: list[Track], options: ReadOptions) -> No
             origin.form, reason = _infer_form(table, same, evident[name], unstated)
         step = reporting_step(max((track.days[~np.isnan(track.values)] for track in same[:50]), key=len))
         rhythm = {1: "daily", 7: "weekly"}.get(step, "irregular")
-        note = f"{name.capitalize()} are in {origin.label}: {rhythm}, {origin.form}" + (
-            f", {reason}." if reason else "."
+        subject = f"{name.capitalize()} are" if name in SERIES else f"{name} is"
+        note = (
+            f"{subject} in {origin.label}: {rhythm}, {'a size' if origin.form == 'level' else origin.form}"
+            + (f", {reason}." if reason else ".")
         )
         table.notes.append(note)
 

@@ -2,27 +2,41 @@
 
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field
+from functools import partial
 
 from undercount.analysis.calibration import model_population
 from undercount.analysis.estimates import NoSignal
+from undercount.analysis.fit.settings import Method, ModelChoice
+from undercount.analysis.joint.evidence import JointSettings, gather
+from undercount.analysis.mdl.calibrators import Calibration, Calibrator
+from undercount.analysis.mdl.outside import Outside
 from undercount.analysis.mdl.periods import LEAST_DAYS, Period, choose_periods, within
 from undercount.analysis.mdl.search import Cost, Search, search
 from undercount.analysis.mdl.smoothing import smoothed
-from undercount.analysis.mdl.window import Calibration, Window, compile_for_mdl
+from undercount.analysis.mdl.window import Window, compile_for_mdl
 from undercount.data.counts import Counts
-from undercount.model.disease import Disease
-from undercount.model.model import Model
+from undercount.data.surveys import SymptomSurvey
+from undercount.days import iso
+from undercount.errors import InputError
+from undercount.model.model import declaration
+from undercount.tasks import Spread, in_turn
+
+_LONGEST_LEAD = 366
 
 
 @dataclass(frozen=True)
 class MdlSettings:
-    model: Model
-    disease: Disease
+    choice: ModelChoice
     # By region. None chooses them by description length.
     periods: Mapping[str, Sequence[Period]] | None = None
     cost: Cost = "authors"
     weight: float = 0.01
     steps: int = 10
+    calibrator: Method = "least-squares"
+    # Whether deaths and serosurveys join the cost.
+    anchored: bool = False
+    repeats: int = 1
+    symptom_surveys: Mapping[str, SymptomSurvey] = field(default_factory=dict)
 
 
 @dataclass(frozen=True)
@@ -40,6 +54,9 @@ class Chains:
 
     counts: Counts
     settings: MdlSettings
+    # The disease, its fatality ratio and this region's serosurveys.
+    known: JointSettings
+    spread: Spread = in_turn
     warnings: list[str] = field(default_factory=list)
 
     def __post_init__(self) -> None:
@@ -60,7 +77,28 @@ class Chains:
         if not self.periods:
             raise NoSignal("The periods file has no period for this region within the dates of its counts.")
         self.population = model_population(counts, self.warnings)
-        self.program = compile_for_mdl(self.settings.model)
+        choice, first = self.settings.choice, self.periods[0].start
+        self.origin = first - declaration(choice.model).time.lead if choice.start is None else choice.start
+        if not 0 <= first - self.origin <= _LONGEST_LEAD:
+            raise InputError(
+                f"--start {iso(self.origin)} must be within a year before the first sub-period, of "
+                f"{iso(first)}."
+            )
+        self.program = compile_for_mdl(choice.at(self.origin))
+        self.outside = self._outside() if self.settings.anchored else None
+
+    def _outside(self) -> Outside | None:
+        basis, disease = gather(self.counts, self.known), self.known.disease
+        deaths = basis.evidence["deaths"] if "deaths" in basis.anchored_by else None
+        lag = max(0, round(deaths.outcome.delay.mean - disease.cases.delay.mean)) if deaths else 0
+        outside = Outside(
+            self.counts, self.population, deaths, lag, self.known.surveys if self.counts.population else ()
+        )
+        if not outside.anchors(self.periods):
+            self.warnings.append(
+                "--mdl-anchor has no effect: there are no deaths or serosurveys in the sub-periods."
+            )
+        return outside if outside.anchors(self.periods) else None
 
     def _window(self, period: Period, chain: list[Link], weight: float) -> Window:
         first = self.counts.first_day
@@ -71,26 +109,37 @@ class Chains:
             self.population,
             self.series,
             slice(period.start - first, period.end - first + 1),
-            model_day=period.start - self.periods[0].start,
+            model_day=period.start - self.origin,
+            lead=0 if follows else self.periods[0].start - self.origin,
             previous=chain[-1].calibration if follows else None,
             weight=weight,
         )
 
-    def baseline(self, size_factor: float = 1.0) -> list[Link]:
+    def baseline(self, size_factor: float, calibrator: Calibrator) -> list[Link]:
         chain: list[Link] = []
         for period in self.periods:
-            chain.append(Link(period, self._window(period, chain, 0.0).calibrate(None, size_factor)))
+            chain.append(
+                Link(period, calibrator(self._window(period, chain, 0.0).calibrate(None, size_factor)))
+            )
         return chain
 
-    def mdl(self, baseline: list[Link], size_factor: float, weight: float, steps: int) -> list[Link]:
+    def mdl(
+        self, baseline: list[Link], size_factor: float, weight: float, steps: int, calibrator: Calibrator
+    ) -> list[Link]:
         chain: list[Link] = []
         for link in baseline:
+            earlier = sum(each.calibration.total.sum() for each in chain)
             found = search(
                 self._window(link.period, chain, weight),
                 link.calibration,
                 size_factor,
                 self.settings.cost,
                 steps,
+                calibrator=calibrator,
+                outside=partial(self.outside.bits, link.period, earlier)
+                if self.outside
+                else lambda total: 0.0,
+                spread=self.spread,
             )
             chain.append(Link(link.period, found.calibration, found))
         return chain

@@ -1,39 +1,53 @@
 """The BaseInfer and MDLInfer estimates for one region, with intervals that span their assumptions."""
 
 from contextlib import suppress
-from typing import Any
+from dataclasses import replace
 
 import numpy as np
 
 from undercount.analysis.estimates import Estimate, SeriesFit, accumulate, quantiles, reproduction_number
+from undercount.analysis.joint.evidence import JointSettings
+from undercount.analysis.mdl.calibrators import Calibrator
 from undercount.analysis.mdl.chains import Chains, Link, MdlSettings
+from undercount.analysis.mdl.measures import covered_days, measure, parameter_tables
 from undercount.analysis.mdl.search import RATES
 from undercount.arrays import Floats, Ints
 from undercount.data.counts import Counts, Series
 from undercount.days import iso
-from undercount.engine.program import Solution
 from undercount.errors import NumericalError
+from undercount.tasks import Spread, in_turn
 
 # The data fix neither the hidden start nor the weight, so the interval spans these multiples of each.
 SIZE_FACTORS = (1.0, 1 / 3, 3.0)
 WEIGHT_FACTORS = (1.0, 0.1, 10.0)
+_SEARCHED_SIZES = (0.1, 1 / 3, 1.0, 3.0, 10.0)
 _DRAWS = 100
 
 
-def estimate_by_model(counts: Counts, settings: MdlSettings, method: str, seed: int) -> Estimate:
+def estimate_by_model(
+    counts: Counts,
+    settings: MdlSettings,
+    known: JointSettings,
+    method: str,
+    seed: int,
+    spread: Spread = in_turn,
+) -> Estimate:
     """`method` is "base" or "mdl"."""
-    chains = Chains(counts, settings)
-    variants = _variants(chains, method)
-    main = variants[0]
-    covered = np.concatenate([np.arange(link.period.start, link.period.end + 1) for link in main])
+    chains = Chains(counts, settings if method == "mdl" else replace(settings, anchored=False), known, spread)
+    size, others = _variants(chains, method)
+    repeats = [
+        _chain(chains, method, size, Calibrator(settings.calibrator, seed + turn))
+        for turn in range(settings.repeats)
+    ]
+    main, variants = repeats[0], repeats + others
+    covered = covered_days(main)
     days = covered if settings.periods is not None else np.arange(counts.first_day, counts.last_day + 1)
 
-    runs = [[link.calibration.solution for link in chain] for chain in variants]
-    drawn = _paths(chains, runs + _parameter_draws(main, seed), days)
+    drawn = _paths(chains, _runs(variants, seed), days)
     quantities = {}
     for name, paths in drawn.items():
-        spread = np.concatenate([paths[: len(variants)], quantiles(paths[len(variants) :], (0.05, 0.95))])
-        quantities[name] = np.stack([paths[0], spread.min(axis=0), spread.max(axis=0)])
+        ends = np.concatenate([paths[: len(variants)], quantiles(paths[len(variants) :], (0.05, 0.95))])
+        quantities[name] = np.stack([paths[0], ends.min(axis=0), ends.max(axis=0)])
 
     reported = counts.series["cases"].daily(counts.first_day, counts.days)[days - counts.first_day]
     smooth = Series(covered, covered, chains.series["cases"][covered - counts.first_day])
@@ -44,6 +58,11 @@ def estimate_by_model(counts: Counts, settings: MdlSettings, method: str, seed: 
             f"{settings.weight * max(WEIGHT_FACTORS):g}"
         )
     chosen = "given" if settings.periods is not None else "chosen by description length"
+    anchors = chains.outside.anchors(chains.periods) if chains.outside else []
+    fits_deaths = any(
+        each.output == chains.program.model.roles.deaths for each in main[0].calibration.posterior.observed
+    )
+    tables, numbers = measure(chains, main)
     return Estimate(
         method=method,
         days=days,
@@ -51,51 +70,79 @@ def estimate_by_model(counts: Counts, settings: MdlSettings, method: str, seed: 
         reported=reported,
         reported_total=float(_reported_so_far(chains, days)[-1]),
         fits={"cases": SeriesFit(smooth, np.concatenate([link.calibration.reported for link in main]))},
-        anchored_by=["deaths"]
-        if any(s.output == chains.program.model.roles.deaths for s in main[0].calibration.posterior.observed)
-        else [],
+        anchored_by=list(dict.fromkeys(anchors + ["deaths"] * fits_deaths)),
         converged=all(link.calibration.mode.converged for link in main),
         assumptions=[
-            f"Model {settings.model.name}, in {len(main)} sub-period(s), {chosen}.",
+            f"Model {settings.choice.model.name}, in {len(main)} sub-period(s), {chosen}.",
+            *(
+                [f"The hidden start is {size:.2g} times the model's own, which gave the shortest code."]
+                if anchors
+                else []
+            ),
             f"The interval spans {spans}.",
         ],
         warnings=chains.warnings + _diagnose(main),
-        tables=_tables(main),
+        tables=parameter_tables(repeats) | tables,
+        numbers=numbers,
     )
 
 
-def _variants(chains: Chains, method: str) -> list[list[Link]]:
-    """The chain under the stated assumptions, and then under each of the others that can be run."""
-    settings, variants = chains.settings, list[list[Link]]()
-    for size in SIZE_FACTORS:
+def _chain(chains: Chains, method: str, size: float, calibrator: Calibrator) -> list[Link]:
+    baseline, settings = chains.baseline(size, calibrator), chains.settings
+    return (
+        baseline
+        if method == "base"
+        else chains.mdl(baseline, size, settings.weight, settings.steps, calibrator)
+    )
+
+
+def _variants(chains: Chains, method: str) -> tuple[float, list[list[Link]]]:
+    """The size of the hidden start, and the chains under the other assumptions that the interval spans.
+
+    These are always posterior modes, and do without step 2, which keeps the total.
+    """
+    at_mode, weight = Calibrator(), chains.settings.weight
+    chosen = 1.0
+    if chains.outside:
+        lengths = {}
+        for size in _SEARCHED_SIZES:
+            with suppress(NumericalError):
+                chain = chains.mdl(chains.baseline(size, at_mode), size, weight, 0, at_mode)
+                lengths[size] = sum(link.search.costs.min() for link in chain if link.search)
+        chosen = min(lengths, key=lambda size: lengths[size], default=1.0)
+    variants = []
+    for size in (chosen * factor for factor in SIZE_FACTORS):
         try:
-            baseline = chains.baseline(size)
-            if method == "base":
-                variants.append(baseline)
-                continue
-            for factor in WEIGHT_FACTORS:
-                # Step 2 keeps the total, so the ends of the interval do without it.
-                variants.append(
-                    chains.mdl(baseline, size, factor * settings.weight, 0 if variants else settings.steps)
-                )
+            baseline = chains.baseline(size, at_mode)
+            weights = [weight * factor for factor in WEIGHT_FACTORS if size != chosen or factor != 1]
+            variants += (
+                [baseline]
+                if method == "base"
+                else [chains.mdl(baseline, size, w, 0, at_mode) for w in weights]
+            )
         except NumericalError:
-            if not variants:
-                raise
             chains.warnings.append(
                 f"The model cannot be run from {size:.2g} times the hidden start, so the interval omits that."
             )
-    return variants
+    return chosen, variants
 
 
-def _parameter_draws(chain: list[Link], seed: int) -> list[list[Solution]]:
-    rng = np.random.default_rng(seed)
-    fits = [link.calibration for link in chain]
-    runs = [[fit.solution for fit in fits]]
-    for draw in zip(*(fit.posterior.laplace_draws(fit.mode, _DRAWS, rng) for fit in fits), strict=True):
-        # A draw that cannot be run has no posterior mass.
-        with suppress(NumericalError):
-            runs.append([fit.posterior.solve(values) for fit, values in zip(fits, draw, strict=True)])
-    return runs
+def _runs(variants: list[list[Link]], seed: int) -> dict[str, Floats]:
+    """Each output, with a row for each variant, and then for the first one again and for draws about it."""
+    rng, pieces = np.random.default_rng(seed), []
+    for links in zip(*variants, variants[0], strict=True):
+        fit = links[0].calibration
+        drawn = fit.posterior.solve_many(fit.posterior.laplace_draws(fit.mode, _DRAWS, rng)).outputs
+        pieces.append(
+            {
+                name: np.vstack([*(link.calibration.outputs[name] for link in links), rows[:, fit.lead :]])
+                for name, rows in drawn.items()
+            }
+        )
+    runs = {name: np.hstack([piece[name] for piece in pieces]) for name in pieces[0]}
+    # A draw that cannot be run has no posterior mass.
+    ran = np.isfinite(next(iter(runs.values()))).all(axis=1)
+    return {name: rows[ran] for name, rows in runs.items()}
 
 
 def _reported_so_far(chains: Chains, days: Ints) -> Floats:
@@ -106,23 +153,19 @@ def _reported_so_far(chains: Chains, days: Ints) -> Floats:
     return np.nancumsum(cases.daily(counts.first_day, counts.days)[days - counts.first_day])
 
 
-def _paths(chains: Chains, runs: list[list[Solution]], days: Ints) -> dict[str, Floats]:
+def _paths(chains: Chains, runs: dict[str, Floats], days: Ints) -> dict[str, Floats]:
     """Each quantity, with a row for each run through the sub-periods."""
     roles, counts = chains.program.model.roles, chains.counts
-
-    def joined(output: str | None) -> Floats:
-        return np.array([np.concatenate([piece.outputs[output or ""] for piece in run]) for run in runs])
-
-    infections = joined(roles.total)
-    fraction = np.clip(joined(roles.reported) / np.maximum(infections, 1e-300), 0, 1)
-    weights = chains.settings.disease.generation_weights()
+    infections, reported = runs[roles.total or ""], runs[roles.reported or ""]
+    fraction = np.clip(reported / np.maximum(infections, 1e-300), 0, 1)
+    weights = chains.known.disease.generation_weights()
     padded = np.pad(infections, ((0, 0), (weights.size, 0)), mode="edge")
-    rt = joined(roles.rt) if roles.rt else reproduction_number(padded, weights)[:, weights.size :]
+    rt = runs[roles.rt] if roles.rt else reproduction_number(padded, weights)[:, weights.size :]
     # Before the model starts there are only stray cases, which are scaled as its first period is.
     before = days.size - infections.shape[1]
-    first = [run[0].outputs for run in runs]
-    scale = np.array(
-        [max(1.0, out[roles.total or ""].sum() / max(out[roles.reported or ""].sum(), 1e-9)) for out in first]
+    first = slice(chains.periods[0].end - chains.periods[0].start + 1)
+    scale = np.maximum(
+        1.0, infections[:, first].sum(axis=1) / np.maximum(reported[:, first].sum(axis=1), 1e-9)
     )
     infections = np.hstack([np.outer(scale, chains.series["cases"][:before]), infections])
     opening = counts.series["cases"].opening_count if chains.settings.periods is None else 0.0
@@ -156,39 +199,3 @@ def _diagnose(chain: list[Link]) -> list[str]:
             f"The model misses the smoothed counts by {error:.0%} on average. Try shorter sub-periods."
         )
     return warnings
-
-
-def _tables(chain: list[Link]) -> dict[str, dict[str, Any]]:
-    rows = [
-        (link, name, value)
-        for link in chain
-        for name, value in (
-            *zip(link.calibration.posterior.names, link.calibration.values, strict=True),
-            ("reported_rate", link.calibration.rate),
-            *(
-                (
-                    ("step_1_rate", link.search.rate),
-                    ("bits_before_step_2", link.search.bits_before),
-                    ("bits", link.search.bits_after),
-                )
-                if link.search
-                else ()
-            ),
-        )
-    ]
-    tables: dict[str, dict[str, Any]] = {
-        "periods": {
-            "start": [iso(link.period.start) for link, _, _ in rows],
-            "end": [iso(link.period.end) for link, _, _ in rows],
-            "parameter": [name for _, name, _ in rows],
-            "value": [value for _, _, value in rows],
-        }
-    }
-    searches = [(link.period, link.search) for link in chain if link.search]
-    if searches:
-        tables["costs"] = {
-            "start": np.repeat([iso(period.start) for period, _ in searches], RATES.size),
-            "rate": np.tile(RATES, len(searches)),
-            "bits": np.concatenate([search.costs for _, search in searches]),
-        }
-    return tables

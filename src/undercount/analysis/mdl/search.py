@@ -1,15 +1,19 @@
 """The two steps of MDLInfer within one sub-period."""
 
+from collections.abc import Callable
+from contextlib import suppress
 from dataclasses import dataclass
 from typing import Literal
 
 import numpy as np
 from scipy import optimize
 
+from undercount.analysis.mdl.calibrators import Calibration, Calibrator
 from undercount.analysis.mdl.code_length import bits
-from undercount.analysis.mdl.window import Calibration, Window
+from undercount.analysis.mdl.window import Window
 from undercount.arrays import Floats
 from undercount.errors import NumericalError
+from undercount.tasks import Spread, in_turn
 
 Cost = Literal["authors", "paper"]
 
@@ -55,24 +59,32 @@ def description_length(reported: Floats, total: Floats, baseline: Calibration, f
     )
 
 
-def search(window: Window, baseline: Calibration, size_factor: float, cost: Cost, steps: int) -> Search:
-    reported = window.reported
-    fits: list[Calibration | None] = []
-    costs = np.full(RATES.size, np.inf)
-    near = baseline
+def search(
+    window: Window,
+    baseline: Calibration,
+    size_factor: float,
+    cost: Cost,
+    steps: int,
+    *,
+    calibrator: Calibrator = Calibrator(),  # noqa: B008 (it is frozen)
+    outside: Callable[[Floats], float] = lambda total: 0.0,
+    spread: Spread = in_turn,
+) -> Search:
+    """`outside` gives any further bits for a fit's total infections."""
+    reported, near = window.reported, baseline
+    modes: dict[int, Calibration] = {}
     for index, rate in enumerate(RATES):
-        try:
-            near = window.calibrate(reported / rate, size_factor, near)
-        except NumericalError:
-            # At a low rate the hidden start can outnumber the population.
-            fits.append(None)
-            continue
-        fits.append(near)
-        total = np.round(near.total) if cost == "authors" else reported / rate
-        costs[index] = description_length(reported, total, baseline, near)
-    best = fits[int(np.argmin(costs))]
-    if best is None:
+        # At a low rate the hidden start can outnumber the population.
+        with suppress(NumericalError):
+            modes[index] = near = window.calibrate(reported / rate, size_factor, near)
+    if not modes:
         raise NumericalError("the model cannot be fitted at any reported rate. Check the population.")
+    refined = (in_turn if calibrator.method == "least-squares" else spread)(calibrator, list(modes.values()))
+    fits, costs = dict(zip(modes, refined, strict=True)), np.full(RATES.size, np.inf)
+    for index, fit in fits.items():
+        total = np.round(fit.total) if cost == "authors" else reported / RATES[index]
+        costs[index] = description_length(reported, total, baseline, fit) + outside(fit.total)
+    best = fits[int(np.argmin(costs))]
 
     start = reported / RATES[np.argmin(costs)]
 
@@ -80,17 +92,20 @@ def search(window: Window, baseline: Calibration, size_factor: float, cost: Cost
         trial = np.maximum(trial, 0)
         return np.asarray(trial * (start.sum() / trial.sum()) if trial.sum() else start)
 
-    def length(trial: Floats) -> float:
-        candidate = constrained(trial)
-        return description_length(
-            reported, candidate, baseline, window.calibrate(candidate, size_factor, best)
-        )
+    def length(candidate: Floats, fit: Calibration) -> float:
+        return description_length(reported, candidate, baseline, fit) + outside(fit.total)
 
-    before = length(start)
+    def refit(trial: Floats) -> tuple[Floats, Calibration]:
+        return constrained(trial), calibrator(window.calibrate(constrained(trial), size_factor, best))
+
     if not steps:
-        return Search(best, costs, start, before, before)
+        return Search(best, costs, start, length(start, best), length(start, best))
+
+    def objective(trial: Floats) -> float:
+        return length(*refit(trial))
+
     found = optimize.minimize(
-        length, start, method="Nelder-Mead", options={"maxiter": steps + 1, "adaptive": True}
+        objective, start, method="Nelder-Mead", options={"maxiter": steps + 1, "adaptive": True}
     )
-    candidate = constrained(found.x)
-    return Search(window.calibrate(candidate, size_factor, best), costs, candidate, before, float(found.fun))
+    candidate, fit = refit(found.x)
+    return Search(fit, costs, candidate, length(*refit(start)), float(found.fun))

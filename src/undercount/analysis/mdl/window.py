@@ -1,24 +1,20 @@
 """Window: one sub-period, and the calibration of a model to its reported and candidate infections."""
 
 from collections.abc import Mapping
-from dataclasses import dataclass
 
 import numpy as np
 
 from undercount.analysis.calibration import values_from_counts
+from undercount.analysis.mdl.calibrators import Calibration
 from undercount.arrays import Floats
-from undercount.engine.program import Program, Solution
+from undercount.engine.program import Program
 from undercount.errors import InputError
-from undercount.inference.curvature import Dense
 from undercount.inference.posterior import Observed, Posterior
-from undercount.inference.scoring import Mode
 from undercount.model.model import Model, counts_flows, declaration
 from undercount.model.schema import REST, Observation
 
 _UNREPORTED = "mdl_unreported"
 _SIZE_FACTOR = "mdl_size_factor"
-# On the logit or log scale.
-_AT_A_BOUND = 10.0
 
 
 def check_usable(model: Model) -> None:
@@ -52,20 +48,6 @@ def compile_for_mdl(model: Model) -> Program:
     )
 
 
-@dataclass(frozen=True)
-class Calibration:
-    posterior: Posterior
-    mode: Mode[Dense]
-    values: Floats
-    solution: Solution
-    reported: Floats
-    total: Floats
-
-    @property
-    def rate(self) -> float:
-        return float(self.reported.sum() / max(self.total.sum(), 1e-300))
-
-
 class Window:
     def __init__(
         self,
@@ -75,16 +57,20 @@ class Window:
         days: slice,
         *,
         model_day: int,
+        lead: int = 0,
         previous: Calibration | None,
         weight: float,
     ) -> None:
-        """`series` are smoothed daily counts. With a `previous` period, this one starts from its end."""
+        """`series` are smoothed daily counts.
+
+        The run starts from the end of a `previous` period, or else afresh and `lead` days early.
+        """
         model = program.model
-        self._roles = model.roles
+        self._roles, self._lead = model.roles, lead
         self.reported = series["cases"][days]
         slots = program.slots(population, values_from_counts(model, series["cases"], days.start))
         observation = model.observations.get(model.roles.reported or "", Observation())
-        every = np.arange(self.reported.size)
+        every = lead + np.arange(self.reported.size)
         observed = [Observed(model.roles.reported or "", every, every, self.reported, observation)]
         if "deaths" in series and model.roles.deaths in model.observations:
             observed.append(
@@ -109,8 +95,8 @@ class Window:
                 series.observation.dispersion for series in observed
             }
             names = [name for name in names if name in active] or names
-        start = previous.solution.states[-1] if previous else None
-        self._posterior = Posterior(program, slots, names, observed, start=start, first_day=model_day)
+        start = previous.last_state if previous else None
+        self._posterior = Posterior(program, slots, names, observed, start=start, first_day=model_day - lead)
 
     def calibrate(
         self, candidate: Floats | None, size_factor: float, near: Calibration | None = None
@@ -125,9 +111,7 @@ class Window:
         unreported = None if candidate is None else np.maximum(np.floor(candidate + 1e-9) - self.reported, 0)
         posterior = posterior.revised(settings, unreported)
         # A fit that ended on a bound has no slope to leave it by, so is no place to start.
-        is_usable = near is not None and np.abs(near.mode.point).max() < _AT_A_BOUND
-        mode = posterior.mode(near.mode.point if near and is_usable else None)
-        values = posterior.values(mode.point)
-        solution = posterior.solve(values)
-        reported, total = (solution.outputs[name or ""] for name in (self._roles.reported, self._roles.total))
-        return Calibration(posterior, mode, values, solution, reported, total)
+        is_usable = near is not None and not near.posterior.at_bounds(near.mode.point).any()
+        return Calibration.at_mode(
+            posterior, posterior.mode(near.mode.point if near and is_usable else None), self._lead
+        )
