@@ -12,7 +12,10 @@ from undercount.version import __version__
 if TYPE_CHECKING:
     from undercount.api.check import check
     from undercount.api.estimate import estimate
+    from undercount.api.fit import fit
     from undercount.api.result import Result
+    from undercount.api.scenario import scenario
+    from undercount.api.simulate import simulate
     from undercount.model.model import Model
 
 __all__ = [
@@ -23,6 +26,9 @@ __all__ = [
     "__version__",
     "check",
     "estimate",
+    "fit",
+    "scenario",
+    "simulate",
 ]
 
 _MODULES = {"Model": "model.model", "Result": "api.result"}

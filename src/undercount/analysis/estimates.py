@@ -64,6 +64,12 @@ def delayed(events: Floats, probabilities: Floats) -> Floats:
     return np.asarray(ndimage.convolve1d(events, probabilities, axis=-1, mode="constant", origin=origin))
 
 
+def over_spans(daily: Floats, first: Ints, last: Ints) -> Floats:
+    """Sums along the last axis, each from one position to another inclusive."""
+    padded = np.concatenate([daily, np.zeros((*daily.shape[:-1], 1))], axis=-1)
+    return np.add.reduceat(padded, np.column_stack([first, last + 1]).ravel(), axis=-1)[..., ::2]
+
+
 def reproduction_number(infections: Floats, generation_weights: Floats) -> Floats:
     """Infections over the infectiousness of those before. The first generation has too few before it."""
     return infections / np.maximum(delayed(infections, generation_weights), 1e-300)

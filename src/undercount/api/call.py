@@ -2,7 +2,8 @@
 
 import hashlib
 import shlex
-from collections.abc import Mapping, Sequence
+from collections.abc import Callable, Mapping, Sequence
+from functools import partial
 from pathlib import Path
 from typing import Any, TypeAlias, TypedDict, cast
 
@@ -10,24 +11,27 @@ import pandas as pd
 
 from undercount.api.result import Result
 from undercount.batch.executor import Executor, Progress
+from undercount.data.counts import Counts
 from undercount.data.options import ReadKeywords, ReadOptions, Source, read_options
 from undercount.data.reader import Dataset, Reader
 from undercount.data.side_tables import SideTable
 from undercount.errors import InputError, suggest
 from undercount.model.disease import DEFAULT_DISEASE, Disease, load_disease
 from undercount.output.findings import Finding, Run
+from undercount.tasks import Spread, in_turn
 
 Data: TypeAlias = Source | Sequence[Source]
 
 DEFAULT_SEED = 2020
 _FLAGS = {"since": "from", "values": "set"}
 # These change how the work is done, never its result.
-_NOT_RECORDED = ("jobs", "progress")
+_NOT_RECORDED = ("jobs", "scheduler", "progress")
 
 
 class RunKeywords(TypedDict, total=False):
     seed: int
     jobs: int
+    scheduler: str | None
     progress: Progress | None
 
 
@@ -55,7 +59,7 @@ class Call:
         self.seed = int(keywords.get("seed", DEFAULT_SEED))
         if self.seed < 0:
             raise InputError(f"--seed: {self.seed} is negative. Give 0 or more.")
-        self.executor = Executor(keywords.get("jobs", 1), keywords.get("progress"))
+        self.executor = Executor(keywords.get("jobs", 1), keywords.get("progress"), keywords.get("scheduler"))
         given = {**options, **keywords, "seed": self.seed}
         self._options = {
             name: value for name, value in given.items() if name not in _NOT_RECORDED and not _is_unset(value)
@@ -63,9 +67,15 @@ class Call:
         self.inputs: dict[str, str] = {}
         self.notes: list[str] = []
         self.warnings: list[str] = []
-        for source in (*arguments[:1], options.get("model"), keywords.get("disease")):
+        for source in (*arguments[:1], given.get("model"), keywords.get("disease")):
             if isinstance(source, str | Path) and Path(source).suffix == ".toml" and Path(source).is_file():
                 self.inputs[str(source)] = hashlib.sha256(Path(source).read_bytes()).hexdigest()
+
+    def refuse_unused(self, keywords: type, remedy: str) -> None:
+        """Refuse any of these keywords, beyond those that every function shares, that was given."""
+        for name in sorted(keywords.__annotations__.keys() - Keywords.__annotations__.keys()):
+            if not _is_unset(self._keywords.get(name)):
+                raise InputError(f"{_flag(name)} has no effect {remedy}.")
 
     def disease(self) -> Disease:
         return load_disease(self._keywords.get("disease") or DEFAULT_DISEASE)
@@ -85,6 +95,14 @@ class Call:
         self.warnings += dataset.warnings
         return dataset
 
+    def over_regions(
+        self, task: Callable[[Counts, Spread], Finding], regions: Sequence[Counts]
+    ) -> Sequence[Finding]:
+        """Regions share the executor. A single region has it to itself, for its starts or refits."""
+        if len(regions) == 1:
+            return [task(regions[0], self.executor.map)]
+        return list(self.executor.map(partial(_alone, task), regions))
+
     def side_table(self, source: Source) -> SideTable:
         side = SideTable(source, self.read_options())
         self.inputs[side.table.name] = side.table.sha256
@@ -97,6 +115,7 @@ class Call:
         findings: Sequence[Finding],
         overall: Finding | None = None,
     ) -> Result:
+        self.executor.close()
         options = {name: _recorded(value) for name, value in self._options.items()}
         words = [
             "undercount",
@@ -104,7 +123,7 @@ class Call:
             *(word for argument in self._arguments for word in _words(_recorded(argument))),
         ]
         for name, value in options.items():
-            flag = "--" + _FLAGS.get(name, name).replace("_", "-")
+            flag = _flag(name)
             words += [flag] if value is True else [part for word in _words(value) for part in (flag, word)]
         return Result(
             Run(
@@ -120,6 +139,14 @@ class Call:
                 overall,
             )
         )
+
+
+def _flag(keyword: str) -> str:
+    return "--" + _FLAGS.get(keyword, keyword).replace("_", "-")
+
+
+def _alone(task: Callable[[Counts, Spread], Finding], counts: Counts) -> Finding:
+    return task(counts, in_turn)
 
 
 def _is_unset(value: Any) -> bool:

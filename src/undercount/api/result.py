@@ -7,7 +7,6 @@ import pandas as pd
 
 from undercount.errors import InputError, suggest
 from undercount.output import saving, tables
-from undercount.output.charts import figure
 from undercount.output.findings import Answer, Run
 from undercount.output.summary import summary_of
 from undercount.output.text import answer_text
@@ -71,7 +70,7 @@ class Result:
         if chart not in titles and chart not in range(len(titles)):
             raise InputError(f"This result has no chart {chart!r}. {suggest(str(chart), titles, 30)}")
         chosen = finding.charts[titles.index(chart) if isinstance(chart, str) else chart]
-        return Figure(figure(chosen)).update_layout(title=chosen.title, margin={"t": 90}, title_y=0.97)
+        return Figure(chosen.figure()).update_layout(title=chosen.title, margin={"t": 90}, title_y=0.97)
 
     def save(self, folder: str | Path) -> None:
         """Write the tables, summary.json and report.html.

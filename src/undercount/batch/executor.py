@@ -1,21 +1,17 @@
 """The one executor. Results come in the order of the tasks, and do not depend on where they ran."""
 
-import multiprocessing
 import os
-import signal
 import time
 from collections import deque
 from collections.abc import Callable, Iterator, Sequence
-from concurrent.futures import Future, ProcessPoolExecutor
-from dataclasses import dataclass
-from typing import TypeAlias, TypeVar
+from typing import Any, TypeAlias
 
 from threadpoolctl import threadpool_limits
 
+from undercount.batch.workers import Cluster, Pending, Processes, Workers
 from undercount.errors import InputError
+from undercount.tasks import Item, Outcome
 
-Item = TypeVar("Item")
-Outcome = TypeVar("Outcome")
 # Called with the number of tasks done, and the number in all.
 Progress: TypeAlias = Callable[[int, int], None]
 
@@ -24,67 +20,60 @@ _WORTHWHILE_SECONDS = 5.0
 _TASKS_AHEAD = 8
 
 
-@dataclass(frozen=True)
 class Executor:
-    # 0 means every core, once the work proves long enough.
-    jobs: int = 1
-    progress: Progress | None = None
-
-    def __post_init__(self) -> None:
-        if self.jobs < 0:
-            raise InputError(f"--jobs: {self.jobs} is not a number of processes. Give 1 or more.")
+    def __init__(self, jobs: int = 1, progress: Progress | None = None, scheduler: str | None = None) -> None:
+        """With 0 `jobs`, every core is used once the work proves long enough."""
+        if not 0 <= jobs <= 1024:
+            raise InputError(f"--jobs: {jobs} is not a number of processes. Give 1 to 1,024.")
+        self._jobs, self._progress = jobs, progress or (lambda done, total: None)
+        self._workers: Workers | None = Cluster(scheduler) if scheduler else None
+        # Small dense algebra is slower with threads, and its rounding depends on their number.
+        self._threads: Any = threadpool_limits(1)
 
     def map(self, task: Callable[[Item], Outcome], items: Sequence[Item]) -> Iterator[Outcome]:
-        report = self.progress or (lambda done, total: None)
-        report(0, len(items))
-        for done, outcome in enumerate(self._outcomes(task, items), start=1):
-            report(done, len(items))
-            yield outcome
+        self._progress(0, len(items))
+        try:
+            for done, outcome in enumerate(self._outcomes(task, items), start=1):
+                self._progress(done, len(items))
+                yield outcome
+        except BaseException:
+            self._release(abandon=True)
+            raise
 
     def _outcomes(self, task: Callable[[Item], Outcome], items: Sequence[Item]) -> Iterator[Outcome]:
-        workers = self.jobs or _cores()
-        done, began = 0, 0.0
-        # Small dense algebra is slower with threads, and its rounding depends on their number.
-        with threadpool_limits(1):
-            while done < len(items):
-                left = len(items) - done
-                # The first task pays for imports and compiling, so the clock starts after it.
-                is_long = done > 1 and (time.monotonic() - began) / (done - 1) * left > _WORTHWHILE_SECONDS
-                if min(workers, left) > 1 and (self.jobs or is_long):
-                    yield from _in_processes(task, items[done:], min(workers, left))
-                    return
-                yield task(items[done])
+        count, done, began = self._jobs or _cores(), 0, 0.0
+        while done < len(items) and self._workers is None:
+            left = len(items) - done
+            # The first task pays for imports and compiling, so the clock starts after it.
+            is_long = done > 1 and (time.monotonic() - began) / (done - 1) * left > _WORTHWHILE_SECONDS
+            if min(count, left) > 1 and (self._jobs or is_long):
+                self._workers = Processes(count)
+                break
+            yield task(items[done])
+            done += 1
+            began = began or time.monotonic()
+        pending: deque[Pending[Outcome]] = deque()
+        while self._workers and (pending or done < len(items)):
+            while done < len(items) and len(pending) < _TASKS_AHEAD * self._workers.count:
+                pending.append(self._workers.submit(task, items[done]))
                 done += 1
-                began = began or time.monotonic()
+            yield pending.popleft()()
+
+    def _release(self, abandon: bool) -> None:
+        if self._workers:
+            self._workers.close(abandon)
+        self._workers = None
+
+    def close(self) -> None:
+        self._release(abandon=False)
+        if self._threads:
+            self._threads.restore_original_limits()
+        self._threads = None
+
+    def __del__(self) -> None:
+        if hasattr(self, "_threads"):
+            self.close()
 
 
 def _cores() -> int:
     return len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1
-
-
-def _prepare_worker() -> None:
-    # The parent hears Ctrl-C too, and stops the workers itself.
-    signal.signal(signal.SIGINT, signal.SIG_IGN)
-    import scipy.linalg  # noqa: F401 (its BLAS must be loaded to be limited)
-
-    threadpool_limits(1)
-
-
-def _in_processes(task: Callable[[Item], Outcome], items: Sequence[Item], workers: int) -> Iterator[Outcome]:
-    # Forking is unsafe once Arrow or a progress bar has started threads.
-    pool = ProcessPoolExecutor(workers, multiprocessing.get_context("spawn"), _prepare_worker)
-    others = set(multiprocessing.active_children())
-    pending: deque[Future[Outcome]] = deque()
-    try:
-        for item in items:
-            pending.append(pool.submit(task, item))
-            if len(pending) >= _TASKS_AHEAD * workers:
-                yield pending.popleft().result()
-        while pending:
-            yield pending.popleft().result()
-    except BaseException:
-        for worker in set(multiprocessing.active_children()) - others:
-            worker.terminate()
-        raise
-    finally:
-        pool.shutdown(cancel_futures=True)

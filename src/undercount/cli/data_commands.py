@@ -2,20 +2,35 @@
 
 from typing import Annotated
 
-from undercount.cli.options import READING, Files, option
+from undercount.cli.options import MODELLING, READING, Files, option
 from undercount.cli.running import command
 
 _MDL = "For mdl and base"
 
 
-@command(READING)
+@command(MODELLING[:2] + READING)
 def estimate(
     data: Files,
     method: Annotated[list[str] | None, option("Repeatable. Default: joint.", "joint|mdl|base")] = None,
     ifr: Annotated[float | None, option("The infection fatality ratio, such as 0.007.", "SHARE")] = None,
+    serology: Annotated[
+        str | None, option("Serosurveys: region,start,end,n,prevalence,lower,upper,assay.", "FILE")
+    ] = None,
     model: Annotated[str | None, option("Default: saphire.", "NAME|FILE", panel=_MDL)] = None,
     periods: Annotated[
         str | None, option("Sub-periods: region,start,end. Default: automatic.", "FILE", panel=_MDL)
+    ] = None,
+    calibrator: Annotated[
+        str | None, option("least-squares (the default), mcmc or iterated-filtering.", "NAME", panel=_MDL)
+    ] = None,
+    repeats: Annotated[
+        int | None, option("Repeat a random calibrator's fit, to see it scatter.", "N", panel=_MDL)
+    ] = None,
+    symptom_survey: Annotated[
+        str | None, option("To set beside the symptomatic rate: region,date,cli_pct.", "FILE", panel=_MDL)
+    ] = None,
+    mdl_anchor: Annotated[
+        bool | None, option("Add deaths and serosurveys to the cost.", None, "--mdl-anchor", panel=_MDL)
     ] = None,
     mdl_cost: Annotated[
         str | None, option("The cost of step 1. Default: authors.", "authors|paper", panel=_MDL)

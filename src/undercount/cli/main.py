@@ -1,12 +1,13 @@
 """The `undercount` command."""
 
+import logging
 import signal
 import sys
 from typing import Annotated
 
 import typer
 
-from undercount.cli import data_commands
+from undercount.cli import data_commands, model_commands
 from undercount.errors import InputError, NumericalError
 from undercount.version import __version__
 
@@ -17,7 +18,13 @@ app = typer.Typer(
     pretty_exceptions_enable=False,
     context_settings={"help_option_names": ["-h", "--help"]},
 )
-for function in (data_commands.estimate, data_commands.check):
+for function in (
+    data_commands.estimate,
+    data_commands.check,
+    model_commands.scenario,
+    model_commands.fit,
+    model_commands.simulate,
+):
     app.command()(function)
 
 
@@ -64,6 +71,9 @@ def main(arguments: list[str] | None = None) -> None:
     for stream in (sys.stdout, sys.stderr):
         if hasattr(stream, "reconfigure"):
             stream.reconfigure(errors="backslashreplace")
+    notices, handler = logging.getLogger("undercount"), logging.StreamHandler()
+    notices.setLevel(logging.INFO)
+    notices.handlers[:] = [handler]
     try:
         app(arguments, prog_name="undercount")
     except (InputError, NumericalError) as error:

@@ -18,6 +18,9 @@ ModelName = Annotated[
 ]
 
 
+_FLAGS = {"since": ["--from"], "values": ["--set"]}
+
+
 def option(text: str, metavar: str | None = None, *flags: str, panel: str | None = None) -> Any:
     return typer.Option(*flags, help=text, metavar=metavar, rich_help_panel=panel)
 
@@ -28,9 +31,7 @@ def _shared(panel: str, *options: tuple[str, Any, str, str]) -> list[Parameter]:
             name,
             Parameter.KEYWORD_ONLY,
             default=None,
-            annotation=Annotated[
-                kind | None, option(text, metavar, *(["--from"] if name == "since" else []), panel=panel)
-            ],
+            annotation=Annotated[kind | None, option(text, metavar, *_FLAGS.get(name, ()), panel=panel)],
         )
         for name, kind, metavar, text in options
     ]
@@ -66,11 +67,43 @@ READING = _shared(
     ("sheet", str, "NAME", "The sheet of a workbook."),
     ("layout", str, "line-list|regions-across", "One row for each person, or one column for each region."),
 )
+MODELLING = _shared(
+    "The model",
+    (
+        "values",
+        list[str],
+        "NAME=VALUE",
+        "Hold a parameter, or set a starting size. A day may be a date. Repeatable.",
+    ),
+    ("start", str, "DATE", "The date of the model's day 0."),
+    ("step", float, "DAYS", "The step of engines that have one. Default: the model's own, else 1/6."),
+)
+FITTING = MODELLING + _shared(
+    "The fit",
+    ("engine", str, "ode|steps", "Default: the model's own."),
+    ("changes", str, "N|auto", "The number of later periods, each with a fitted start. Default: 0."),
+    (
+        "observation",
+        list[str],
+        "SERIES=KIND",
+        "poisson, negative-binomial, log-normal or normal. Repeatable.",
+    ),
+    ("starts", int, "N", "Points to optimise from. Default: 16."),
+    ("chains", int, "N", "MCMC chains. Default: 8."),
+    (
+        "iterations",
+        int,
+        "N",
+        "Of each chain (default: until converged), or passes of iterated filtering (80).",
+    ),
+    ("particles", int, "N", "For iterated filtering. Default: 500."),
+)
 RUNNING = _shared(
     "Running",
     ("out", Path, "DIR", "Also write the tables, summary.json and report.html here."),
     ("seed", int, "N", "The same seed gives the same tables. There is a fixed default."),
     ("jobs", int, "N", "Processes to use. Default: every core, if the work is long."),
+    ("scheduler", str, "ADDRESS", "A Dask scheduler, in place of local processes."),
 )
 
 

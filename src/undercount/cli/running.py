@@ -18,11 +18,12 @@ if TYPE_CHECKING:
     from undercount.api.result import Result
 
 SOME_REGIONS_FAILED = 3
+_SETTINGS = (("values", "--set", "beta=0.4"), ("observation", "--observation", "cases=poisson"))
 
 
 @contextmanager
 def progress_bar() -> Iterator[Callable[[int, int], None]]:
-    """A bar that appears once there proves to be more than one task."""
+    """One bar, which appears once there proves to be more than one task, and starts again at each stage."""
     from rich.console import Console
     from rich.progress import BarColumn, MofNCompleteColumn, Progress, TaskProgressColumn, TimeRemainingColumn
 
@@ -65,6 +66,11 @@ def command(shared: Sequence[inspect.Parameter] = ()) -> Callable[[Callable[...,
             out = keywords.pop("out", None)
             if "column" in keywords:
                 keywords["column"] = pairs("--column", keywords["column"], "cases=Positives")
+            for name, flag, example in _SETTINGS:
+                if name in keywords:
+                    keywords[name] = {
+                        key: texts[-1] for key, texts in pairs(flag, keywords[name], example).items()
+                    }
             if out:
                 check_writable(out)
             with progress_bar() as progress:

@@ -2,7 +2,7 @@
 
 from dataclasses import dataclass, field
 from html import escape
-from typing import Any, Literal
+from typing import Any, Literal, Protocol
 
 import numpy as np
 from numpy.typing import NDArray
@@ -18,6 +18,18 @@ _MILLISECONDS_A_DAY = 86_400_000
 
 def colour(index: int) -> str:
     return COLOURS[index % len(COLOURS)]
+
+
+class Drawable(Protocol):
+    @property
+    def title(self) -> str: ...
+
+    @property
+    def caption(self) -> str: ...
+
+    def figure(self, thin: int = 1) -> dict[str, Any]:
+        """As Plotly's JSON. With `thin`, long lines keep only every so many points."""
+        ...
 
 
 @dataclass(frozen=True)
@@ -50,11 +62,38 @@ class Chart:
     # Places on x to mark, by label.
     markers: dict[str, float] = field(default_factory=dict)
     caption: str = ""
+    # Further traces by label, of which a slider shows one set at a time.
+    frames: dict[str, list[Trace]] = field(default_factory=dict)
+
+    def figure(self, thin: int = 1) -> dict[str, Any]:
+        fixed = [part for trace in self.traces for part in _parts(trace, not self.x_label, thin)]
+        if not self.frames:
+            return {"data": fixed, "layout": _layout(self)}
+        framed = [
+            (label, part)
+            for label, traces in self.frames.items()
+            for trace in traces
+            for part in _parts(trace, not self.x_label, 1)
+        ]
+        steps = [
+            {
+                "label": escape(label),
+                "method": "restyle",
+                "args": ["visible", [True] * len(fixed) + [own == label for own, _ in framed]],
+            }
+            for label in self.frames
+        ]
+        slider = {
+            "steps": steps,
+            "active": len(steps) - 1,
+            "pad": {"t": 40},
+            "currentvalue": {"prefix": "Data to "},
+        }
+        data = fixed + [part | {"visible": label == framed[-1][0]} for label, part in framed]
+        return {"data": data, "layout": _layout(self) | {"sliders": [slider], "height": 460}}
 
 
-def figure(chart: Chart, thin: int = 1) -> dict[str, Any]:
-    """The figure as Plotly's JSON. With `thin`, long lines keep only every so many points."""
-
+def _layout(chart: Chart) -> dict[str, Any]:
     def position(x: float) -> float | str:
         return float(x) if chart.x_label else iso(round(x))
 
@@ -74,7 +113,7 @@ def figure(chart: Chart, thin: int = 1) -> dict[str, Any]:
             fill | upright | {"x0": position(start), "x1": position(end), "name": text, "showlegend": True}
         )
     axis = {"gridcolor": "#E5E7EB", "zeroline": False, "automargin": True}
-    layout = {
+    return {
         "xaxis": axis
         | {
             "type": "log" if chart.log_x else "linear" if chart.x_label else "date",
@@ -82,7 +121,7 @@ def figure(chart: Chart, thin: int = 1) -> dict[str, Any]:
         },
         "yaxis": axis
         | {"type": "log" if chart.log_y else "linear", "title": {"text": escape(chart.y_label)}}
-        | ({"tickformat": ".0%", "hoverformat": ".1%"} if chart.percent else {"hoverformat": ",.4~r"})
+        | ({"tickformat": ".2~%", "hoverformat": ".2~%"} if chart.percent else {"hoverformat": ",.4~r"})
         | ({"range": list(chart.y_range)} if chart.y_range else {})
         | ({"rangemode": "tozero"} if not chart.x_label else {}),
         "shapes": shapes,
@@ -90,10 +129,6 @@ def figure(chart: Chart, thin: int = 1) -> dict[str, Any]:
         "legend": {"orientation": "h", "y": 1.02, "yanchor": "bottom", "x": 0},
         "margin": {"l": 10, "r": 10, "t": 30, "b": 10},
         "plot_bgcolor": "white",
-    }
-    return {
-        "data": [part for trace in chart.traces for part in _parts(trace, not chart.x_label, thin)],
-        "layout": layout,
     }
 
 
@@ -106,9 +141,9 @@ def _label(text: str, place: str) -> dict[str, Any]:
     }
 
 
-def _numbers(values: NDArray[Any]) -> list[float | None]:
-    """Four significant digits keep a report small. A gap stays a gap."""
-    return [float(f"{value:.4g}") if np.isfinite(value) else None for value in values.tolist()]
+def short_numbers(values: NDArray[Any], digits: int = 4) -> list[float | None]:
+    """Few significant digits keep a report small. A gap stays a gap."""
+    return [float(f"{value:.{digits}g}") if np.isfinite(value) else None for value in values.tolist()]
 
 
 def _parts(trace: Trace, is_dated: bool, thin: int) -> list[dict[str, Any]]:
@@ -126,7 +161,7 @@ def _parts(trace: Trace, is_dated: bool, thin: int) -> list[dict[str, Any]]:
     # Plotly reads a little HTML in names, and names can come from a user's file.
     name = escape(trace.name, quote=False)
     common = {"type": "scatter", "legendgroup": name, **where}
-    main = common | {"name": name, "y": _numbers(rows[0]), "showlegend": trace.in_legend}
+    main = common | {"name": name, "y": short_numbers(rows[0]), "showlegend": trace.in_legend}
     if trace.style in ("points", "marks"):
         marker = (
             {"color": trace.colour, "size": 4}
@@ -136,8 +171,8 @@ def _parts(trace: Trace, is_dated: bool, thin: int) -> list[dict[str, Any]]:
         main |= {"mode": "markers", "marker": marker}
         if len(rows) == 3:
             main["error_y"] = {
-                "array": _numbers(rows[2] - rows[0]),
-                "arrayminus": _numbers(rows[0] - rows[1]),
+                "array": short_numbers(rows[2] - rows[0]),
+                "arrayminus": short_numbers(rows[0] - rows[1]),
                 "thickness": 1,
             }
         return [main]
@@ -154,10 +189,10 @@ def _parts(trace: Trace, is_dated: bool, thin: int) -> list[dict[str, Any]]:
     if len(rows) == 1:
         return [main]
     edge = common | {"mode": "lines", "line": {"width": 0, "color": trace.colour}, "showlegend": False}
-    lower = edge | {"name": f"{name}, lower", "y": _numbers(rows[1])}
+    lower = edge | {"name": f"{name}, lower", "y": short_numbers(rows[1])}
     upper = edge | {
         "name": f"{name}, upper",
-        "y": _numbers(rows[2]),
+        "y": short_numbers(rows[2]),
         "fill": "tonexty",
         "fillcolor": _tint(trace.colour, 0.18),
     }

@@ -6,7 +6,7 @@ from dataclasses import dataclass, field
 from typing import Any, Literal, NamedTuple, TypeAlias
 
 from undercount.arrays import Floats
-from undercount.output.charts import Chart
+from undercount.output.charts import Drawable
 
 Status: TypeAlias = Literal["ok", "no signal", "failed"]
 # A table as its columns. A single value stands for a whole column of it.
@@ -45,7 +45,7 @@ class Finding:
     answers: list[Answer] = field(default_factory=list)
     # Pieces of tables, by file name without its ending.
     tables: dict[str, list[Columns]] = field(default_factory=dict)
-    charts: list[Chart] = field(default_factory=list)
+    charts: list[Drawable] = field(default_factory=list)
     # Small tables for the report, by title. The first row is the header.
     listings: dict[str, list[list[str]]] = field(default_factory=dict)
 

@@ -8,7 +8,6 @@ from pathlib import Path
 
 import jinja2
 
-from undercount.output.charts import figure
 from undercount.output.findings import Finding, Run
 from undercount.version import __version__
 
@@ -21,7 +20,7 @@ def write_report(run: Run, path: Path) -> None:
 
     def packed(finding: Finding) -> str:
         """A region's figures, compressed, for the page to open only when they are shown."""
-        text = json.dumps([figure(chart, thin) for chart in finding.charts], separators=(",", ":"))
+        text = json.dumps([chart.figure(thin) for chart in finding.charts], separators=(",", ":"))
         return base64.b64encode(gzip.compress(text.encode(), 6, mtime=0)).decode()
 
     loader = jinja2.PackageLoader("undercount.output", "templates")

@@ -5,6 +5,7 @@ from dataclasses import dataclass, field
 from undercount.analysis.estimates import NoSignal
 from undercount.analysis.joint.model import Evidence
 from undercount.data.counts import Counts
+from undercount.data.surveys import Survey
 from undercount.model.disease import Disease, Outcome
 
 # With fewer, chance alone moves the level by more than the uncertainty of a fatality ratio does.
@@ -18,6 +19,7 @@ _LEAST_OBSERVATIONS = 3
 class JointSettings:
     disease: Disease
     ifr: float | None = None
+    surveys: tuple[Survey, ...] = ()
 
 
 @dataclass

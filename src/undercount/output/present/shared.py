@@ -21,3 +21,7 @@ def per_step(series: Series, values: Floats) -> Floats:
 
 def per_step_label(name: str, series: Series) -> str:
     return f"{name} a {'week' if usual_days(series) == 7 else 'day'}"
+
+
+def band_columns(band: Floats) -> dict[str, Floats]:
+    return dict(zip(("median", "lower", "upper"), band, strict=True))

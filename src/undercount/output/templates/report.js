@@ -9,6 +9,7 @@ async function draw(section) {
   const figures = await new Response(unpacked).json();
   const options = { responsive: true, displaylogo: false, modeBarButtons: [["toImage", "resetScale2d"]] };
   for (const [index, place] of section.querySelectorAll(".chart").entries()) {
+    if (figures[index].layout.height) place.style.height = figures[index].layout.height + "px";
     if (place.isConnected) await Plotly.newPlot(place, { ...figures[index], config: options });
   }
 }

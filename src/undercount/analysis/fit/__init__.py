@@ -1,0 +1,1 @@
+"""Fits any model to a region's counts. docs/fitting.md describes the methods."""

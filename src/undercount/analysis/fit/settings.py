@@ -1,0 +1,60 @@
+"""What a user chooses about a model and its fit, and the model that those choices give."""
+
+import datetime
+from collections.abc import Mapping
+from dataclasses import dataclass, field
+from typing import Literal
+
+from undercount.days import day_of
+from undercount.errors import InputError
+from undercount.model.model import Model, counts_flows, declaration
+from undercount.model.periods import changes_named, with_changes
+from undercount.model.schema import Distribution
+
+Method = Literal["least-squares", "mcmc", "iterated-filtering"]
+
+
+@dataclass(frozen=True)
+class ModelChoice:
+    model: Model
+    # Parameters to hold, and starting sizes. A date stands for its day on the model's clock.
+    values: Mapping[str, float | datetime.date] = field(default_factory=dict)
+    # The date of the model's day 0.
+    start: int | None = None
+    engine: Literal["ode", "steps"] | None = None
+    step: float | None = None
+
+    def at(self, origin: int | None, changes: int = 0) -> Model:
+        """The model with the values set and at least so many later periods, when day 0 is `origin`."""
+        values = {}
+        for name, value in self.values.items():
+            if isinstance(value, datetime.date) and origin is None:
+                raise InputError(f"--set {name}={value}: the date of day 0 is not known. Add --start DATE.")
+            values[name] = day_of(value) - (origin or 0) if isinstance(value, datetime.date) else value
+        # Later periods start out as the last one, so what exists already is set first.
+        early = {name: value for name, value in values.items() if name in declaration(self.model).parameters}
+        later = {name: value for name, value in values.items() if name not in early}
+        count = max(changes, changes_named(self.model, later))
+        return with_changes(self.model.with_values(early), count).with_values(later)
+
+    def series(self) -> dict[str, bool]:
+        """What a file's columns can be compared with, each with whether it is a size."""
+        declared = declaration(self.model)
+        outputs = {
+            name: not counts_flows(declared, name) for name in declared.outputs if name != declared.roles.rt
+        }
+        return dict.fromkeys(declared.compartments, True) | outputs
+
+
+@dataclass(frozen=True)
+class FitSettings:
+    choice: ModelChoice
+    method: Method = "least-squares"
+    # None chooses the number by AIC and BIC.
+    changes: int | None = 0
+    distributions: Mapping[str, Distribution] = field(default_factory=dict)
+    starts: int = 16
+    chains: int = 8
+    # For each chain, or the passes of iterated filtering. None leaves it to the method.
+    iterations: int | None = None
+    particles: int = 500

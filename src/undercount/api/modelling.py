@@ -1,0 +1,153 @@
+"""Checks the keywords of the public functions that run or fit a model."""
+
+import datetime
+import math
+from collections.abc import Mapping, Sequence
+from pathlib import Path
+from typing import Any, Literal, TypeAlias, TypedDict, cast, get_args
+
+from undercount.analysis.fit.settings import FitSettings, Method, ModelChoice
+from undercount.analysis.fit.setup import outputs_for
+from undercount.analysis.mdl.chains import MdlSettings
+from undercount.analysis.mdl.periods import read_periods
+from undercount.analysis.mdl.search import Cost
+from undercount.analysis.mdl.window import check_usable
+from undercount.api.call import Call, Data, Keywords, check_choice, check_range
+from undercount.data.counts import Counts
+from undercount.data.surveys import read_symptom_surveys
+from undercount.days import DateLike, date_of, day_of
+from undercount.errors import InputError
+from undercount.model.model import Model, declaration
+from undercount.model.periods import MOST_CHANGES, with_changes
+from undercount.model.schema import Distribution
+
+ModelSource: TypeAlias = str | Path | Model
+Values: TypeAlias = Mapping[str, float | DateLike]
+
+
+class ModelKeywords(TypedDict, total=False):
+    values: Values | None
+    start: DateLike | None
+    step: float | None
+
+
+class FitKeywords(Keywords, ModelKeywords, total=False):
+    engine: Literal["ode", "steps"] | None
+    changes: int | Literal["auto"] | None
+    observation: Mapping[str, Distribution] | None
+    starts: int
+    chains: int
+    iterations: int | None
+    particles: int
+
+
+def model_choice(model: ModelSource, keywords: Mapping[str, Any]) -> ModelChoice:
+    values = {name: _value(name, value) for name, value in (keywords.get("values") or {}).items()}
+    start, engine = keywords.get("start"), keywords.get("engine")
+    if engine is not None:
+        check_choice("--engine", engine, ("ode", "steps"))
+    choice = ModelChoice(
+        Model.load(model),
+        values,
+        None if start is None else day_of(start, "--start"),
+        engine,
+        keywords.get("step"),
+    )
+    # A mistyped name is refused before any work is done.
+    dates = [day_of(value) for value in values.values() if isinstance(value, datetime.date)]
+    choice.at(choice.start or min(dates, default=0))
+    return choice
+
+
+def _value(name: str, value: float | DateLike) -> float | datetime.date:
+    try:
+        if not isinstance(value, datetime.date) and math.isfinite(float(value)):
+            return float(value)
+        return date_of(day_of(cast(DateLike, value)))
+    except ValueError:
+        try:
+            return date_of(day_of(str(value)))
+        except InputError:
+            raise InputError(
+                f"--set {name}: {value!r} is neither a number nor a date. Write 0.25 or 2020-03-17."
+            ) from None
+
+
+def fit_settings(model: ModelSource, method: str, keywords: Mapping[str, Any]) -> FitSettings:
+    check_choice("--method", method, get_args(Method))
+    choice, changes = model_choice(model, keywords), str(keywords.get("changes") or 0)
+    if changes != "auto" and not (changes.isdecimal() and int(changes) <= MOST_CHANGES):
+        raise InputError(
+            f"--changes: {changes!r} is not a choice. Give auto, or a number from 0 to {MOST_CHANGES}."
+        )
+    with_changes(choice.model, int(changes != "0"))
+    distributions = keywords.get("observation") or {}
+    for name, distribution in distributions.items():
+        check_choice(
+            "--observation",
+            name,
+            list(dict.fromkeys([*choice.series(), *outputs_for(choice.model, {"cases": 0, "deaths": 0})[1]])),
+        )
+        check_choice("--observation", distribution, get_args(Distribution))
+    limits = {
+        "starts": (1, 10_000),
+        "chains": (1, 256),
+        "iterations": (20, 100_000_000),
+        "particles": (10, 1_000_000),
+    }
+    effort = {name: keywords[name] for name in limits if keywords.get(name) is not None}
+    for name, value in effort.items():
+        check_range(f"--{name}", value, *limits[name])
+    return FitSettings(
+        choice, cast(Method, method), None if changes == "auto" else int(changes), distributions, **effort
+    )
+
+
+def read_for_model(call: Call, data: Data, choice: ModelChoice) -> list[Counts]:
+    regions = call.read(data, choice.series()).regions
+    check_pairing(call, regions, choice)
+    return regions
+
+
+def check_pairing(call: Call, regions: Sequence[Counts], choice: ModelChoice) -> None:
+    present = dict.fromkeys(name for counts in regions for name in counts.series)
+    paired = outputs_for(choice.model, present)[1]
+    if not paired:
+        raise InputError(
+            f"The data have {', '.join(present)}, and model {choice.model.name!r} has "
+            f"{', '.join(choice.series())}. "
+            "Say which column measures what, with --column NAME=HEADER."
+        )
+    if unused := [name for name in present if name not in paired]:
+        call.notes.append(
+            f"Model {choice.model.name} has no output for {' or '.join(unused)}, so they are not fitted."
+        )
+
+
+def mdl_settings(call: Call, regions: Sequence[Counts], keywords: Mapping[str, Any]) -> MdlSettings:
+    choice = model_choice(keywords.get("model") or "saphire", keywords)
+    check_usable(choice.at(0))
+    periods, symptoms = keywords.get("periods"), keywords.get("symptom_survey")
+    settings = MdlSettings(
+        choice,
+        None if periods is None else read_periods(call.side_table(periods), regions),
+        keywords.get("mdl_cost", "authors"),
+        keywords.get("mdl_weight", 0.01),
+        keywords.get("mdl_steps", 10),
+        keywords.get("calibrator", "least-squares"),
+        keywords.get("mdl_anchor", False),
+        keywords.get("repeats", 1),
+        {} if symptoms is None else read_symptom_surveys(call.side_table(symptoms), regions),
+    )
+    check_choice("--mdl-cost", settings.cost, get_args(Cost))
+    check_choice("--calibrator", settings.calibrator, get_args(Method))
+    check_range("--mdl-weight", settings.weight, 1e-6, 100)
+    check_range("--mdl-steps", settings.steps, 0, 100_000)
+    check_range("--repeats", settings.repeats, 1, 1000)
+    if settings.repeats > 1 and settings.calibrator == "least-squares":
+        raise InputError("--repeats: least squares gives the same fit every time. Add --calibrator mcmc.")
+    if symptoms is not None and not declaration(choice.model).roles.symptomatic:
+        raise InputError(
+            f"--symptom-survey: model {choice.model.name!r} has no symptomatic rate. Use --model seir-hd."
+        )
+    return settings

@@ -1,0 +1,102 @@
+"""`scenario`: what if we intervene?"""
+
+from collections.abc import Sequence
+from dataclasses import replace
+from functools import partial
+from pathlib import Path
+from typing import Any, Unpack
+
+from undercount.analysis.fit.fitting import fit_region
+from undercount.analysis.fit.settings import FitSettings, Method
+from undercount.analysis.scenarios import compare
+from undercount.api.call import Call, Data, check_range
+from undercount.api.modelling import FitKeywords, ModelSource, fit_settings, read_for_model
+from undercount.api.result import Result
+from undercount.batch.regions import recording_failure
+from undercount.data.counts import Counts, Population
+from undercount.data.populations import population_size
+from undercount.days import day_of
+from undercount.errors import InputError
+from undercount.model.levers import with_levers
+from undercount.model.scenarios import Scenario, load_scenarios
+from undercount.output.findings import Finding
+from undercount.output.present.scenario import QUESTION, SCHEMAS, add_comparison
+from undercount.tasks import Spread
+
+_DAYS = 60
+
+
+def scenario(
+    scenarios: str | Path,
+    data: Data | None = None,
+    *,
+    model: ModelSource | None = None,
+    method: Method | None = None,
+    days: int | None = None,
+    **keywords: Unpack[FitKeywords],
+) -> Result:
+    """Compare the interventions in a scenario file with doing nothing. Keywords override the file's settings.
+
+    Args:
+        scenarios: The TOML file.
+        data: Counts to fit the model to. Without any, the model runs with the values that are set.
+        model: A built-in name, a TOML file or a Model. The default is "seir".
+        method: How to fit, as for `fit`.
+        days: How long to run on after the last count, or without data after the first intervention.
+    """
+    sources = [] if data is None or (isinstance(data, list | tuple) and not data) else [data]
+    call = Call(
+        "scenario",
+        [scenarios, *sources],
+        {"model": model, "method": method, "days": days},
+        keywords,
+        FitKeywords,
+    )
+    file = load_scenarios(Path(scenarios))
+    merged: dict[str, Any] = {"start": file.start, "changes": file.changes}
+    merged |= {name: value for name, value in keywords.items() if value is not None}
+    merged["values"] = {**file.set, **merged.get("values", {})}
+    settings = fit_settings(model or file.model or "seir", method or file.method or "least-squares", merged)
+    days = next(given for given in (days, file.days, _DAYS) if given is not None)
+    check_range("--days", days, 0, 3650)
+    if settings.changes is not None:
+        with_levers(settings.choice.at(0, settings.changes), file.scenarios)
+    if sources:
+        regions = read_for_model(call, sources[0], settings.choice)
+        if file.population:
+            regions = [
+                replace(counts, population=counts.population or Population(file.population))
+                for counts in regions
+            ]
+        task = partial(_fitted, settings, file.scenarios, days, call.seed)
+        return call.result(QUESTION, SCHEMAS, call.over_regions(task, regions))
+
+    if settings.choice.start is None:
+        raise InputError(
+            f"{scenarios}: without counts, the date of day 0 is not known. Give a file of counts, or --start."
+        )
+    first = min(
+        (day_of(date) for each in file.scenarios for date in each.dates), default=settings.choice.start
+    )
+    check_range("days from --start to the first intervention", first - settings.choice.start, 0, 3650)
+    population = population_size(merged["population"]) if "population" in merged else file.population
+    finding = Finding(Path(scenarios).stem)
+    add_comparison(
+        finding, compare(settings.choice, file.scenarios, first + days, None, population), None, ()
+    )
+    return call.result(QUESTION, SCHEMAS, [finding])
+
+
+def _fitted(
+    settings: FitSettings, scenarios: Sequence[Scenario], days: int, seed: int, counts: Counts, spread: Spread
+) -> Finding:
+    finding = Finding(counts.region)
+    with recording_failure(finding, counts):
+        fit = fit_region(counts, settings, seed, spread)
+        add_comparison(
+            finding,
+            compare(settings.choice, scenarios, counts.last_day + days, fit),
+            fit,
+            counts.cautions(*fit.setup.series),
+        )
+    return finding
