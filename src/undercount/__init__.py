@@ -13,6 +13,7 @@ if TYPE_CHECKING:
     from undercount.api.check import check
     from undercount.api.estimate import estimate
     from undercount.api.fit import fit
+    from undercount.api.monitor import monitor
     from undercount.api.result import Result
     from undercount.api.scenario import scenario
     from undercount.api.simulate import simulate
@@ -27,6 +28,7 @@ __all__ = [
     "check",
     "estimate",
     "fit",
+    "monitor",
     "scenario",
     "simulate",
 ]

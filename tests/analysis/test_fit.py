@@ -20,11 +20,14 @@ def noisy(model, days, population=1e6, seed=1, **values):
 
 @pytest.mark.parametrize("method", ["least-squares", "mcmc"])
 def test_known_parameters_are_recovered_and_bands_hold_the_counts(method):
-    result = undercount.fit("sir", noisy("sir", 90, beta=0.45, rho=0.3), population=1e6, method=method)
-    found = result.to_frame().set_index("parameter")
-    assert result.regions[0].converged
-    for name, truth in {"beta": 0.45, "rho": 0.3, "I0": 10}.items():
-        assert found["lower"][name] < truth < found["upper"][name] < 2 * truth
+    table = pd.concat(
+        noisy("sir", 90, seed=seed, beta=0.45, rho=0.3).assign(region=f"r{seed}") for seed in range(20)
+    )
+    result = undercount.fit("sir", table, population=1e6, method=method, starts=4)
+    found = result.to_frame()
+    truth = found["parameter"].map({"beta": 0.45, "rho": 0.3, "I0": 10, "size_cases": 30})
+    assert all(answer.converged for answer in result.regions)
+    assert 0.8 <= truth.between(found["lower"], found["upper"]).mean() <= 0.98
     fitted = result.to_frame("fitted")
     assert 0.82 < fitted["observed"].between(fitted["lower"], fitted["upper"]).mean() < 0.98
 

@@ -5,38 +5,27 @@ import shlex
 from collections.abc import Callable, Mapping, Sequence
 from functools import partial
 from pathlib import Path
-from typing import Any, TypeAlias, TypedDict, cast
+from typing import Any, TypeAlias, cast
 
 import pandas as pd
 
+from undercount.api.keywords import Keywords
 from undercount.api.result import Result
-from undercount.batch.executor import Executor, Progress
-from undercount.data.counts import Counts
+from undercount.batch.executor import Executor
 from undercount.data.options import ReadKeywords, ReadOptions, Source, read_options
-from undercount.data.reader import Dataset, Reader
+from undercount.data.reader import Dataset, read
 from undercount.data.side_tables import SideTable
 from undercount.errors import InputError, suggest
 from undercount.model.disease import DEFAULT_DISEASE, Disease, load_disease
 from undercount.output.findings import Finding, Run
-from undercount.tasks import Spread, in_turn
+from undercount.tasks import Item, Spread, in_turn
 
 Data: TypeAlias = Source | Sequence[Source]
 
 DEFAULT_SEED = 2020
 _FLAGS = {"since": "from", "values": "set"}
 # These change how the work is done, never its result.
-_NOT_RECORDED = ("jobs", "scheduler", "progress")
-
-
-class RunKeywords(TypedDict, total=False):
-    seed: int
-    jobs: int
-    scheduler: str | None
-    progress: Progress | None
-
-
-class Keywords(ReadKeywords, RunKeywords, total=False):
-    disease: str | Path
+_NOT_RECORDED = ("jobs", "scheduler", "progress", "deliver")
 
 
 class Call:
@@ -87,16 +76,14 @@ class Call:
         return read_options(cast(ReadKeywords, reading), model_series=model_series)
 
     def read(self, data: Data, model_series: Mapping[str, bool] | None = None) -> Dataset:
-        return self.record(Reader(data, self.read_options(model_series)).dataset())
-
-    def record(self, dataset: Dataset) -> Dataset:
+        dataset = read(data, self.read_options(model_series))
         self.inputs |= dataset.inputs
         self.notes += dataset.notes
         self.warnings += dataset.warnings
         return dataset
 
     def over_regions(
-        self, task: Callable[[Counts, Spread], Finding], regions: Sequence[Counts]
+        self, task: Callable[[Item, Spread], Finding], regions: Sequence[Item]
     ) -> Sequence[Finding]:
         """Regions share the executor. A single region has it to itself, for its starts or refits."""
         if len(regions) == 1:
@@ -145,8 +132,8 @@ def _flag(keyword: str) -> str:
     return "--" + _FLAGS.get(keyword, keyword).replace("_", "-")
 
 
-def _alone(task: Callable[[Counts, Spread], Finding], counts: Counts) -> Finding:
-    return task(counts, in_turn)
+def _alone(task: Callable[[Item, Spread], Finding], region: Item) -> Finding:
+    return task(region, in_turn)
 
 
 def _is_unset(value: Any) -> bool:

@@ -2,20 +2,20 @@
 
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, replace
-from typing import TYPE_CHECKING, Any, Literal, Unpack
+from typing import TYPE_CHECKING, Any, Unpack
 
 import numpy as np
 
 from undercount.analysis.estimates import Estimate
 from undercount.analysis.joint.estimate import estimate_joint
 from undercount.analysis.joint.evidence import JointSettings
-from undercount.api.call import Call, Data, Keywords, check_choice
+from undercount.api.call import Call, Data, check_choice
+from undercount.api.keywords import MdlKeywords
 from undercount.api.result import Result
 from undercount.batch.regions import recording_failure
 from undercount.data.counts import Counts
 from undercount.data.options import Source, as_tuple
 from undercount.data.surveys import Survey, read_surveys
-from undercount.days import DateLike
 from undercount.errors import InputError, NumericalError
 from undercount.output.findings import Finding
 from undercount.output.present.estimate import QUESTION, SCHEMAS, add_estimate
@@ -24,25 +24,8 @@ from undercount.tasks import Spread
 
 if TYPE_CHECKING:
     from undercount.analysis.mdl.chains import MdlSettings
-    from undercount.api.modelling import ModelSource, Values
 
 METHODS = ("joint", "mdl", "base")
-
-
-class MdlKeywords(Keywords, total=False):
-    """For "mdl" and "base". docs/mdlinfer.md describes each."""
-
-    model: "ModelSource | None"
-    values: "Values | None"
-    start: DateLike | None
-    periods: Source | None
-    calibrator: Literal["least-squares", "mcmc", "iterated-filtering"]
-    repeats: int
-    symptom_survey: Source | None
-    mdl_cost: Literal["authors", "paper"]
-    mdl_weight: float
-    mdl_steps: int
-    mdl_anchor: bool
 
 
 def estimate(

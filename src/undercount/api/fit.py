@@ -6,7 +6,8 @@ from typing import Unpack
 from undercount.analysis.fit.fitting import add_profiles, fit_region, predict
 from undercount.analysis.fit.settings import FitSettings, Method
 from undercount.api.call import Call, Data
-from undercount.api.modelling import FitKeywords, ModelSource, fit_settings, read_for_model
+from undercount.api.keywords import FitKeywords, ModelSource
+from undercount.api.modelling import fit_settings, read_for_model
 from undercount.api.result import Result
 from undercount.batch.regions import recording_failure
 from undercount.data.counts import Counts

@@ -3,8 +3,7 @@
 import datetime
 import math
 from collections.abc import Mapping, Sequence
-from pathlib import Path
-from typing import Any, Literal, TypeAlias, TypedDict, cast, get_args
+from typing import Any, cast, get_args
 
 from undercount.analysis.fit.settings import FitSettings, Method, ModelChoice
 from undercount.analysis.fit.setup import outputs_for
@@ -12,7 +11,8 @@ from undercount.analysis.mdl.chains import MdlSettings
 from undercount.analysis.mdl.periods import read_periods
 from undercount.analysis.mdl.search import Cost
 from undercount.analysis.mdl.window import check_usable
-from undercount.api.call import Call, Data, Keywords, check_choice, check_range
+from undercount.api.call import Call, Data, check_choice, check_range
+from undercount.api.keywords import ModelSource
 from undercount.data.counts import Counts
 from undercount.data.surveys import read_symptom_surveys
 from undercount.days import DateLike, date_of, day_of
@@ -20,25 +20,6 @@ from undercount.errors import InputError
 from undercount.model.model import Model, declaration
 from undercount.model.periods import MOST_CHANGES, with_changes
 from undercount.model.schema import Distribution
-
-ModelSource: TypeAlias = str | Path | Model
-Values: TypeAlias = Mapping[str, float | DateLike]
-
-
-class ModelKeywords(TypedDict, total=False):
-    values: Values | None
-    start: DateLike | None
-    step: float | None
-
-
-class FitKeywords(Keywords, ModelKeywords, total=False):
-    engine: Literal["ode", "steps"] | None
-    changes: int | Literal["auto"] | None
-    observation: Mapping[str, Distribution] | None
-    starts: int
-    chains: int
-    iterations: int | None
-    particles: int
 
 
 def model_choice(model: ModelSource, keywords: Mapping[str, Any]) -> ModelChoice:
@@ -109,7 +90,8 @@ def read_for_model(call: Call, data: Data, choice: ModelChoice) -> list[Counts]:
     return regions
 
 
-def check_pairing(call: Call, regions: Sequence[Counts], choice: ModelChoice) -> None:
+def check_pairing(call: Call, regions: Sequence[Counts], choice: ModelChoice) -> list[str]:
+    """Returns the series that the model can be fitted to."""
     present = dict.fromkeys(name for counts in regions for name in counts.series)
     paired = outputs_for(choice.model, present)[1]
     if not paired:
@@ -122,6 +104,7 @@ def check_pairing(call: Call, regions: Sequence[Counts], choice: ModelChoice) ->
         call.notes.append(
             f"Model {choice.model.name} has no output for {' or '.join(unused)}, so they are not fitted."
         )
+    return list(paired)
 
 
 def mdl_settings(call: Call, regions: Sequence[Counts], keywords: Mapping[str, Any]) -> MdlSettings:

@@ -10,7 +10,8 @@ from undercount.analysis.fit.fitting import fit_region
 from undercount.analysis.fit.settings import FitSettings, Method
 from undercount.analysis.scenarios import compare
 from undercount.api.call import Call, Data, check_range
-from undercount.api.modelling import FitKeywords, ModelSource, fit_settings, read_for_model
+from undercount.api.keywords import FitKeywords, ModelSource
+from undercount.api.modelling import fit_settings, read_for_model
 from undercount.api.result import Result
 from undercount.batch.regions import recording_failure
 from undercount.data.counts import Counts, Population

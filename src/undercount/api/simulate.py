@@ -3,8 +3,9 @@
 from typing import Literal, Unpack
 
 from undercount.analysis.simulation import ENGINES, run_model
-from undercount.api.call import Call, RunKeywords, check_choice, check_range
-from undercount.api.modelling import ModelKeywords, ModelSource, model_choice
+from undercount.api.call import Call, check_choice, check_range
+from undercount.api.keywords import ModelSource, SimulateKeywords
+from undercount.api.modelling import model_choice
 from undercount.api.result import Result
 from undercount.data.limits import MAX_DAYS
 from undercount.data.populations import population_size
@@ -13,10 +14,6 @@ from undercount.model.model import declaration
 from undercount.output.present.simulate import QUESTION, simulation_finding
 
 _MOST_VALUES = 500_000_000
-
-
-class SimulateKeywords(RunKeywords, ModelKeywords, total=False):
-    pass
 
 
 def simulate(

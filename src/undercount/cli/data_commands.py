@@ -2,10 +2,11 @@
 
 from typing import Annotated
 
-from undercount.cli.options import MODELLING, READING, Files, option
+from undercount.cli.options import FITTING, MODELLING, READING, Files, option
 from undercount.cli.running import command
 
 _MDL = "For mdl and base"
+OptionalModel = Annotated[str | None, option("A compartmental model, in place of the default.", "NAME|FILE")]
 
 
 @command(MODELLING[:2] + READING)
@@ -53,4 +54,20 @@ def check(data: Files) -> None:
     """How were my files read, and what was repaired?
 
     Example: undercount check download.xlsx --region Bayern --out checked
+    """
+
+
+@command(FITTING + READING)
+def monitor(
+    data: Files,
+    state: Annotated[str, option("The folder that is kept between runs.", "DIR")],
+    model: OptionalModel = None,
+    replay_from: Annotated[str | None, option("Score past days in order, from this one.", "DATE")] = None,
+    exit_on_anomaly: Annotated[
+        bool | None, option("Exit with 4 on a new anomaly.", None, "--exit-on-anomaly")
+    ] = None,
+) -> None:
+    """Is today's count a surprise?
+
+    Example: undercount monitor today.csv --state state --exit-on-anomaly --out today
     """

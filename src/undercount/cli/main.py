@@ -21,6 +21,7 @@ app = typer.Typer(
 for function in (
     data_commands.estimate,
     data_commands.check,
+    data_commands.monitor,
     model_commands.scenario,
     model_commands.fit,
     model_commands.simulate,

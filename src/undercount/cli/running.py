@@ -5,8 +5,9 @@ standard output.
 import inspect
 import sys
 from collections.abc import Callable, Iterator, Sequence
-from contextlib import contextmanager
+from contextlib import ExitStack, contextmanager
 from functools import wraps
+from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
 import typer
@@ -17,7 +18,7 @@ from undercount.cli.options import RUNNING, pairs
 if TYPE_CHECKING:
     from undercount.api.result import Result
 
-SOME_REGIONS_FAILED = 3
+SOME_REGIONS_FAILED, NEW_ANOMALY = 3, 4
 _SETTINGS = (("values", "--set", "beta=0.4"), ("observation", "--observation", "cases=poisson"))
 
 
@@ -73,13 +74,21 @@ def command(shared: Sequence[inspect.Parameter] = ()) -> Callable[[Callable[...,
                     }
             if out:
                 check_writable(out)
-            with progress_bar() as progress:
-                result = getattr(undercount, function.__name__)(progress=progress, **keywords)
-            if out:
-                result.save(out)
-            _show(result)
-            if out:
-                print(f"Wrote {out / 'report.html'} and its tables.", file=sys.stderr)
+            signals_anomaly = keywords.pop("exit_on_anomaly", False)
+            public = getattr(undercount, function.__name__)
+            with ExitStack() as stack:
+
+                def deliver(result: "Result") -> None:
+                    stack.close()
+                    _deliver(result, out)
+
+                keywords["progress"] = stack.enter_context(progress_bar())
+                if "deliver" in inspect.signature(public).parameters:
+                    result = public(deliver=deliver, **keywords)
+                else:
+                    deliver(result := public(**keywords))
+            if signals_anomaly and any(answer.numbers.get("new_anomalies") for answer in result.regions):
+                raise typer.Exit(NEW_ANOMALY)
             if any(answer.status == "failed" for answer in result.regions):
                 raise typer.Exit(SOME_REGIONS_FAILED)
 
@@ -92,10 +101,12 @@ def command(shared: Sequence[inspect.Parameter] = ()) -> Callable[[Callable[...,
     return decorate
 
 
-def _show(result: "Result") -> None:
+def _deliver(result: "Result", out: Path | None) -> None:
     from undercount.api.result import run_of
     from undercount.output.text import printable, warning_lines
 
+    if out:
+        result.save(out)
     run = run_of(result)
     # How a file was read is the answer of `check`, and a side note to any other.
     for note in run.notes:
@@ -103,3 +114,5 @@ def _show(result: "Result") -> None:
     for line in warning_lines(run):
         print(f"Warning: {line}", file=sys.stderr)
     print(result, flush=True)
+    if out:
+        print(f"Wrote {out / 'report.html'} and its tables.", file=sys.stderr)

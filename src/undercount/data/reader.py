@@ -6,19 +6,18 @@ from dataclasses import dataclass, replace
 import numpy as np
 import pandas as pd
 
-from undercount.data.counts import SERIES, Counts, Population, Repair, Series
+from undercount.data.counts import SERIES, Counts
 from undercount.data.forms import evident_form
 from undercount.data.layouts.recognise import read_contents
 from undercount.data.options import Form, ReadOptions, Source
 from undercount.data.plausibility import check_plausible
 from undercount.data.populations import find_populations
-from undercount.data.regions import Region, choose_regions
-from undercount.data.repairs import repair
+from undercount.data.records import Record
+from undercount.data.regions import choose_regions
 from undercount.data.sources import open_table
-from undercount.data.spans import reporting_step, to_series
+from undercount.data.spans import reporting_step
 from undercount.data.table import Table
 from undercount.data.tracks import Contents, Track
-from undercount.data.units import Unit
 from undercount.data.vocabulary import meaning_of
 from undercount.errors import InputError
 
@@ -28,92 +27,62 @@ class Dataset:
     """Every region's counts, with an account of how the files were read."""
 
     regions: list[Counts]
+    # By region.
+    records: dict[str, Record]
     # The SHA-256 of each file, by name.
     inputs: dict[str, str]
     notes: list[str]
     warnings: list[str]
 
 
-class Reader:
-    """Parses the files once, and then gives their counts up to any day."""
-
-    def __init__(self, data: Source | Sequence[Source], options: ReadOptions) -> None:
-        sources = (
-            [data]
-            if isinstance(data, pd.DataFrame) or not isinstance(data, Sequence) or isinstance(data, str)
-            else data
-        )
-        if not sources:
-            raise InputError("No data were given. Name at least one file.")
-        self._options = options
-        tables = [open_table(source, encoding=options.encoding, sheet=options.sheet) for source in sources]
-        self._files = ", ".join(dict.fromkeys(table.name for table in tables))
-        _require_named_columns(tables, options)
-        contents = [read_contents(table, options) for table in tables]
-        for table, content in zip(tables, contents, strict=True):
-            _settle_forms(table, content.tracks, options)
-        _join_companions(contents)
-
-        self._tracks: dict[str, dict[str, list[Track]]] = {}
-        units: dict[str, Unit] = {}
-        for track in (track for content in contents for track in content.tracks):
-            units.setdefault(track.unit.name, track.unit)
-            self._tracks.setdefault(track.unit.name, {}).setdefault(track.origin.series, []).append(track)
-        group = None if options.group is None else open_table(options.group, encoding=options.encoding)
-        tables += [group] if group else []
-        self._warnings: list[str] = []
-        self._regions = choose_regions(list(units.values()), group, options, self._warnings)
-        inside = {name: size for content in contents for name, size in content.populations.items() if size}
-        self._populations = find_populations(self._regions, inside, options, tables, self._warnings)
-        self._inputs = {table.name: table.sha256 for table in tables}
-        self._notes = [
-            f"{table.name}: {' '.join(dict.fromkeys(table.notes))}" for table in tables if table.notes
-        ]
-        self._warnings += [
-            f"{table.name}: {text}" for table in tables for text in dict.fromkeys(table.warnings)
-        ]
-
-    def dataset(self) -> Dataset:
-        regions, warnings = self.counts(), list(self._warnings)
-        if not regions:
-            raise InputError(f"{self._files}: no region has a count. Check the columns, --from and --until.")
-        empty = sorted({region.name for region in self._regions} - {counts.region for counts in regions})
-        if empty:
-            warnings.append(
-                f"{len(empty)} region(s) have no counts in these dates, and are left out: "
-                f"{', '.join(empty[:5])}."
-            )
-        return Dataset(check_plausible(regions, self._files), self._inputs, self._notes, warnings)
-
-    def counts(self, until: int | None = None, region: str | None = None) -> list[Counts]:
-        """The regions as they would have been read had the files ended on `until`."""
-        options = self._options if until is None else replace(self._options, until=until)
-        built = (
-            self._build(chosen, population, options)
-            for chosen, population in zip(self._regions, self._populations, strict=True)
-            if region in (None, chosen.name)
-        )
-        return [counts for counts in built if counts.series]
-
-    def _build(self, region: Region, population: Population | None, options: ReadOptions) -> Counts:
-        by_series: dict[str, list[Track]] = {}
-        for unit in region.units:
-            for name, tracks in self._tracks[unit.name].items():
-                by_series.setdefault(name, []).extend(tracks)
-        raw: dict[str, Series] = {}
-        repaired: dict[str, Series] = {}
-        log: list[Repair] = []
-        for name, tracks in by_series.items():
-            series = to_series(tracks, options, log)
-            if series is not None:
-                raw[name] = series
-                mended = series if tracks[0].origin.form == "level" else repair(name, series, log)
-                repaired |= {name: mended} if len(mended) else {}
-        return Counts(region.name, repaired, raw, population, tuple(log), aliases=region.aliases)
-
-
 def read(data: Source | Sequence[Source], options: ReadOptions) -> Dataset:
-    return Reader(data, options).dataset()
+    sources = [data] if isinstance(data, pd.DataFrame | str) or not isinstance(data, Sequence) else data
+    if not sources:
+        raise InputError("No data were given. Name at least one file.")
+    tables = [open_table(source, encoding=options.encoding, sheet=options.sheet) for source in sources]
+    files, warnings = ", ".join(dict.fromkeys(table.name for table in tables)), list[str]()
+    records = _records(tables, options, warnings)
+    warnings += [f"{table.name}: {text}" for table in tables for text in dict.fromkeys(table.warnings)]
+
+    regions = [counts for record in records.values() if (counts := record.counts()).series]
+    if not regions:
+        raise InputError(f"{files}: no region has a count. Check the columns, --from and --until.")
+    if empty := sorted(records.keys() - {counts.region for counts in regions}):
+        warnings.append(
+            f"{len(empty)} region(s) have no counts in these dates, and are left out: {', '.join(empty[:5])}."
+        )
+    notes = [f"{table.name}: {' '.join(dict.fromkeys(table.notes))}" for table in tables if table.notes]
+    inputs = {table.name: table.sha256 for table in tables}
+    return Dataset(check_plausible(regions, files), records, inputs, notes, warnings)
+
+
+def _records(tables: list[Table], options: ReadOptions, warnings: list[str]) -> dict[str, Record]:
+    """The files of groups and populations, once opened, join `tables`."""
+    _require_named_columns(tables, options)
+    contents = [read_contents(table, options) for table in tables]
+    for table, content in zip(tables, contents, strict=True):
+        _settle_forms(table, content.tracks, options)
+    _join_companions(contents)
+    tracks: dict[str, list[Track]] = {}
+    for track in (track for content in contents for track in content.tracks):
+        tracks.setdefault(track.unit.name, []).append(track)
+    group = None if options.group is None else open_table(options.group, encoding=options.encoding)
+    tables += [group] if group else []
+    regions = choose_regions([own[0].unit for own in tracks.values()], group, options, warnings)
+    inside = {name: size for content in contents for name, size in content.populations.items() if size}
+    populations = find_populations(regions, inside, options, tables, warnings)
+    # A record may be sent to another process, and needs none of the side tables.
+    light = replace(options, population=None, group=None)
+    return {
+        region.name: Record(
+            region.name,
+            region.aliases,
+            population,
+            tuple(track for unit in region.units for track in tracks[unit.name]),
+            light,
+        )
+        for region, population in zip(regions, populations, strict=True)
+    }
 
 
 def _require_named_columns(tables: list[Table], options: ReadOptions) -> None:

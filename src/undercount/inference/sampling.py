@@ -1,6 +1,6 @@
 """Runs Metropolis chains through the phases of Lin et al. (2020), and judges whether they have converged."""
 
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 from functools import cached_property
 
@@ -18,7 +18,7 @@ ENOUGH_DRAWS, GREATEST_RHAT = 400, 1.05
 _FIRST_PHASES, _WARM_PHASES = (1 / 12, 2 / 12, 3 / 12), (1 / 16, 3 / 16, 4 / 16)
 # For each chain. Unless a length is given, a run goes on from the first until it has converged.
 _FIRST_ITERATIONS, _MOST_ITERATIONS = 1600, 25_000
-_BLOCKS, _KEPT_A_BLOCK, _MIXTURE_DRAWS = 8, 100, 4000
+_BLOCKS, _KEPT_A_BLOCK, _MIXTURE_DRAWS, _WATCHED_DRAWS = 8, 100, 4000, 120
 # A mode this far below the best in log density holds too little of the posterior to start a chain at.
 _NEGLIGIBLE = 8.0
 
@@ -29,20 +29,26 @@ class Sample:
     draws: Floats
     chains: Chains
     iterations: int
+    # Turns rows of values into the quantities whose convergence matters, if not the parameters themselves.
+    watched: Callable[[Floats], Floats] | None = None
 
     @property
     def pooled(self) -> Floats:
         return self.draws.reshape(-1, self.draws.shape[-1])
 
+    @cached_property
+    def _judged(self) -> Floats:
+        if self.watched is None:
+            return self.draws
+        draws = self.draws[:, :: max(1, self.draws.shape[1] // _WATCHED_DRAWS)]
+        return self.watched(draws.reshape(-1, draws.shape[-1])).reshape(*draws.shape[:2], -1)
+
     def _diagnostic(self, name: str) -> Floats:
         from arviz_stats.base import array_stats
 
         # Halves of one chain can be compared where there is no second.
-        draws = (
-            self.draws
-            if len(self.draws) > 1
-            else np.stack(np.split(self.draws[0, : self.draws.shape[1] // 2 * 2], 2))
-        )
+        draws = self._judged
+        draws = draws if len(draws) > 1 else np.stack(np.split(draws[0, : draws.shape[1] // 2 * 2], 2))
         with np.errstate(divide="ignore", invalid="ignore"):
             return np.asarray(getattr(array_stats, name)(draws, chain_axis=0, draw_axis=1), dtype=np.float64)
 
@@ -86,6 +92,7 @@ def sample(
     iterations: int | None = None,
     *,
     earlier: Floats | None = None,
+    watched: Callable[[Floats], Floats] | None = None,
 ) -> Sample:
     """Run each chain for about `iterations`, or else until there are enough draws.
 
@@ -113,7 +120,7 @@ def sample(
             continue
         kept = np.concatenate(blocks, axis=1)
         kept = kept[:, kept.shape[1] * burn_in // length :]
-        found = Sample(posterior.values(kept.reshape(-1, size)).reshape(kept.shape), chains, done)
+        found = Sample(posterior.values(kept.reshape(-1, size)).reshape(kept.shape), chains, done, watched)
         if iterations or found.converged or done >= _MOST_ITERATIONS:
             return found
         if len(blocks) == 2 * _BLOCKS:

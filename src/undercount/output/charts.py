@@ -90,7 +90,13 @@ class Chart:
             "currentvalue": {"prefix": "Data to "},
         }
         data = fixed + [part | {"visible": label == framed[-1][0]} for label, part in framed]
-        return {"data": data, "layout": _layout(self) | {"sliders": [slider], "height": 460}}
+        layout: dict[str, Any] = _layout(self) | {"sliders": [slider], "height": 460}
+        # The axis would otherwise move with the slider.
+        every = np.concatenate(
+            [trace.x for traces in (self.traces, *self.frames.values()) for trace in traces]
+        )
+        layout["xaxis"]["range"] = [float(x) if self.x_label else iso(x) for x in (every.min(), every.max())]
+        return {"data": data, "layout": layout}
 
 
 def _layout(chart: Chart) -> dict[str, Any]:

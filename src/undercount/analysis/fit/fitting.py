@@ -85,10 +85,14 @@ def from_sample(optimum: Optimum, found: Sample, rng: np.random.Generator) -> Fi
         mode = posterior.mode(found.chains.peaks[np.argmax(found.chains.heights)])
         values = posterior.values(mode.point)
         optimum = Optimum(optimum.setup, [mode, *optimum.modes], values, posterior.log_likelihood(values))
-    worst = int(np.argmax(np.nan_to_num(found.rhat, nan=np.inf)))
+    worst = (
+        "the prediction"
+        if found.watched
+        else posterior.names[np.argmax(np.nan_to_num(found.rhat, nan=np.inf))]
+    )
     if not found.agrees:
         warnings.append(
-            f"The chains disagree: R-hat is {found.rhat[worst]:.2f} for {posterior.names[worst]}, and "
+            f"The chains disagree: R-hat is {found.rhat.max():.2f} for {worst}, and "
             "should be at most "
             f"{GREATEST_RHAT}. The posterior may have several modes. Raise --iterations, or hold a "
             "parameter with --set."

@@ -2,10 +2,12 @@
 
 import numpy as np
 
+from undercount.analysis.coherence import Part
+from undercount.arrays import Ints
 from undercount.data.counts import Counts
 from undercount.days import iso
 from undercount.output.charts import GREY, Chart, Trace, colour
-from undercount.output.findings import Answer, Fact, Finding
+from undercount.output.findings import Answer, Fact, Finding, rounded
 from undercount.output.present.shared import per_step, per_step_label, usual_days
 from undercount.output.tables import dates
 
@@ -16,7 +18,39 @@ SCHEMAS = {
 }
 
 
-def check_finding(counts: Counts) -> Finding:
+def _add_parts(finding: Finding, weeks: Ints, parts: list[Part]) -> float:
+    """Returns the mean correlation, in which each part weighs as its counts do."""
+    totals, correlations = np.transpose([(part.weekly.sum(), part.correlation) for part in parts])
+    names = [part.name for part in parts]
+    finding.add_rows(
+        "groups", {"region": finding.region, "unit": names, "total": totals, "correlation": correlations}
+    )
+    rows = [[part.name, f"{part.weekly.sum():,.0f}", rounded(part.correlation, 2)] for part in parts]
+    finding.listings["Parts of the group"] = [["Unit", "Count", "Correlation with the rest"], *rows]
+    traces = [
+        Trace(part.name, weeks, part.weekly / part.weekly.sum(), colour(index))
+        for index, part in enumerate(parts[:7])
+        if part.weekly.any()
+    ]
+    caption = "Parts that rise and fall together are one epidemic, and can be fitted as one."
+    finding.charts += (
+        [
+            Chart(
+                "The largest parts",
+                traces,
+                "share of each part's total, by week",
+                percent=True,
+                caption=caption,
+            )
+        ]
+        if traces
+        else []
+    )
+    known = ~np.isnan(correlations)
+    return float(np.average(correlations[known], weights=totals[known])) if known.any() else np.nan
+
+
+def check_finding(counts: Counts, weeks: Ints, parts: list[Part]) -> Finding:
     finding = Finding(counts.region)
     for name, series in counts.series.items():
         spans = {"start": dates(series.start), "end": dates(series.end)}
@@ -52,6 +86,8 @@ def check_finding(counts: Counts) -> Finding:
 
     totals = {name: series.total for name, series in counts.series.items()}
     facts = [Fact(name.capitalize(), f"{total:,.0f}", total) for name, total in totals.items()]
+    together = {"coherence": _add_parts(finding, weeks, parts)} if parts else {}
+    facts += [Fact("Parts' correlation", rounded(value, 2), value) for value in together.values()]
     facts.append(Fact("Repairs", str(len(repairs)), len(repairs)))
     population = counts.population.total if counts.population else None
     facts.append(Fact("Population", f"{population:,.0f}" if population else "unknown", population))
@@ -68,6 +104,7 @@ def check_finding(counts: Counts) -> Finding:
                 "last": iso(counts.last_day),
                 "totals": totals,
                 "population": population,
+                **together,
             },
             warnings=counts.cautions(),
             facts=facts,

@@ -1,0 +1,1 @@
+"""Scores each new count against the prediction made before it (Lin et al. 2020). See docs/monitor.md."""

@@ -1,0 +1,43 @@
+"""Record: one region's rows, from which its counts can be made as they stood on any day."""
+
+from dataclasses import dataclass, replace
+
+from undercount.data.counts import Counts, Population, Repair, Series
+from undercount.data.options import ReadOptions
+from undercount.data.repairs import repair
+from undercount.data.spans import to_series
+from undercount.data.tracks import Track
+
+
+@dataclass(frozen=True)
+class Record:
+    name: str
+    aliases: tuple[str, ...]
+    population: Population | None
+    tracks: tuple[Track, ...]
+    options: ReadOptions
+
+    def counts(self, until: int | None = None) -> Counts:
+        """As they would have been read had the files ended on `until`. There may then be no series."""
+        limits = [day for day in (until, self.options.until) if day is not None]
+        options = replace(self.options, until=min(limits, default=None))
+        by_series: dict[str, list[Track]] = {}
+        for track in self.tracks:
+            by_series.setdefault(track.origin.series, []).append(track)
+        raw: dict[str, Series] = {}
+        repaired: dict[str, Series] = {}
+        log: list[Repair] = []
+        for name, tracks in by_series.items():
+            series = to_series(tracks, options, log)
+            if series is not None:
+                raw[name] = series
+                mended = series if tracks[0].origin.form == "level" else repair(name, series, log)
+                repaired |= {name: mended} if len(mended) else {}
+        return Counts(self.name, repaired, raw, self.population, tuple(log), aliases=self.aliases)
+
+    def parts(self) -> list["Record"]:
+        """The units that are summed to give the region."""
+        by_unit: dict[str, list[Track]] = {}
+        for track in self.tracks:
+            by_unit.setdefault(track.unit.name, []).append(track)
+        return [Record(name, (), None, tuple(tracks), self.options) for name, tracks in by_unit.items()]
