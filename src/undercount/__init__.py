@@ -14,6 +14,7 @@ if TYPE_CHECKING:
     from undercount.api.estimate import estimate
     from undercount.api.fit import fit
     from undercount.api.monitor import monitor
+    from undercount.api.quarantine import quarantine
     from undercount.api.result import Result
     from undercount.api.scenario import scenario
     from undercount.api.simulate import simulate
@@ -29,6 +30,7 @@ __all__ = [
     "estimate",
     "fit",
     "monitor",
+    "quarantine",
     "scenario",
     "simulate",
 ]

@@ -1,9 +1,7 @@
 """The monitor's folder: a lock, and one JSON file for each region, which is replaced whole or not at all."""
 
-import hashlib
 import json
 import os
-import re
 from collections.abc import Iterator
 from contextlib import contextmanager
 from pathlib import Path
@@ -12,9 +10,8 @@ from filelock import FileLock, Timeout
 from pydantic import ValidationError
 
 from undercount.analysis.monitor.state import FORMAT, RegionState
-from undercount.data.vocabulary import fold
 from undercount.errors import InputError
-from undercount.output.saving import writing
+from undercount.output.saving import file_name, writing
 
 
 @contextmanager
@@ -34,8 +31,7 @@ def locked(folder: Path) -> Iterator[None]:
 
 
 def _path(folder: Path, region: str) -> Path:
-    readable = re.sub(r"[^a-z0-9]+", "-", fold(region)).strip("-")[:40]
-    return folder / f"{readable or 'region'}-{hashlib.sha256(region.encode()).hexdigest()[:10]}.json"
+    return folder / f"{file_name(region)}.json"
 
 
 def stored_regions(folder: Path) -> list[Path]:

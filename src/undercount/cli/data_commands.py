@@ -71,3 +71,22 @@ def monitor(
 
     Example: undercount monitor today.csv --state state --exit-on-anomaly --out today
     """
+
+
+@command(READING)
+def quarantine(
+    data: Files,
+    reopening: Annotated[str | None, option("A date, or a file of region,date.", "DATE|FILE")] = None,
+    hold_days: Annotated[
+        int | None, option("Hold Q at its mean over the last N closed days. Default: 14.", "N")
+    ] = None,
+    recovery_days: Annotated[
+        float | None, option("Where the recovered are not counted. Default: 14.", "DAYS")
+    ] = None,
+    starts: Annotated[int | None, option("Random networks to train from. Default: 6.", "N")] = None,
+    refits: Annotated[int | None, option("Bootstrap refits. Default: 500.", "N")] = None,
+) -> None:
+    """How strong was quarantine, and what did reopening cost?
+
+    Example: undercount quarantine counts.csv --population 7280000 --reopening 2020-05-15
+    """

@@ -25,6 +25,7 @@ for function in (
     model_commands.scenario,
     model_commands.fit,
     model_commands.simulate,
+    data_commands.quarantine,
 ):
     app.command()(function)
 

@@ -4,13 +4,16 @@ from collections.abc import Mapping
 from pathlib import Path
 from typing import Any
 
+import tomli_w
+
 from undercount.errors import InputError, suggest
 from undercount.model.checks import check_model
 from undercount.model.expressions import names_in
-from undercount.model.files import explained, locate, read_toml
+from undercount.model.files import FORMAT, explained, locate, read_toml
+from undercount.model.networks import written_out
 from undercount.model.schema import Declaration
 
-_NAMED_CONSTANTS = ("parameters", "varying", "definitions")
+_NAMED_CONSTANTS = ("parameters", "varying", "definitions", "networks")
 _MAX_EXTENDS = 10
 
 
@@ -73,6 +76,14 @@ def declaration(model: Model) -> Declaration:
     return model._declaration
 
 
+def as_file(model: Model, values: Mapping[str, float], population: float) -> str:
+    """The text of a model file that stands alone, with these values for its parameters."""
+    tables = declaration(model).model_dump(by_alias=True, exclude_defaults=True)
+    for name, value in values.items():
+        tables["parameters"][name]["value"] = float(value)
+    return tomli_w.dumps({"format": FORMAT} | tables | {"population": float(population)})
+
+
 def counts_flows(model: Declaration, output: str) -> bool:
     """Whether an output is summed over each day, as against read at the day's start."""
     return any(flow.name in names_in(model.outputs[output]) for flow in model.flows)
@@ -80,7 +91,7 @@ def counts_flows(model: Declaration, output: str) -> bool:
 
 def _declare(tables: Mapping[str, Any], place: str) -> Declaration:
     with explained(place, Declaration, tables):
-        declared = Declaration.model_validate(tables)
+        declared = written_out(Declaration.model_validate(tables))
     try:
         check_model(declared)
     except InputError as error:

@@ -112,6 +112,16 @@ class Varying(Section):
         return self
 
 
+class Network(Section):
+    """A term that is learned: a neural network with one hidden layer."""
+
+    inputs: tuple[Expression, ...] = Field(min_length=1, max_length=20)
+    hidden: int = Field(default=10, ge=1, le=40)
+    activation: Literal["rounded-relu", "leaky-relu", "tanh"] = "rounded-relu"
+    output: Literal["softplus", "abs", "expit", "linear"] = "softplus"
+    scale: FiniteFloat = Field(default=1.0, gt=0)
+
+
 class Flow(Section):
     """People a day who move between two compartments, or into or out of the population."""
 
@@ -202,6 +212,7 @@ class Declaration(Section):
     parameters: dict[str, Parameter] = Field(default={}, max_length=5000)
     varying: dict[str, Varying] = Field(default={}, max_length=100)
     definitions: dict[str, Expression] = Field(default={}, max_length=2000)
+    networks: dict[str, Network] = Field(default={}, max_length=10)
     flows: tuple[Flow, ...] = Field(min_length=1, max_length=2000)
     initial: dict[str, Expression] = Field(default={})
     outputs: dict[str, Expression] = Field(default={}, max_length=500)

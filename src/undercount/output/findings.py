@@ -48,6 +48,8 @@ class Finding:
     charts: list[Drawable] = field(default_factory=list)
     # Small tables for the report, by title. The first row is the header.
     listings: dict[str, list[list[str]]] = field(default_factory=dict)
+    # Further files to write, as text by name.
+    files: dict[str, str] = field(default_factory=dict)
 
     def add_rows(self, table: str, columns: Columns) -> None:
         self.tables.setdefault(table, []).append(columns)

@@ -1,7 +1,9 @@
 """Writes a run's files so that a failure or an interruption leaves earlier results whole."""
 
+import hashlib
 import json
 import os
+import re
 import signal
 import tempfile
 import threading
@@ -10,6 +12,7 @@ from contextlib import ExitStack, contextmanager, suppress
 from pathlib import Path
 from typing import IO
 
+from undercount.data.vocabulary import fold
 from undercount.errors import InputError
 from undercount.output.findings import Run
 from undercount.output.report import write_report
@@ -30,6 +33,12 @@ def writing(folder: Path) -> Iterator[None]:
             "another folder. "
             "Earlier results there are unchanged."
         ) from None
+
+
+def file_name(region: str) -> str:
+    """A name that is safe on any system, and differs whenever the region's does."""
+    readable = re.sub(r"[^a-z0-9]+", "-", fold(region)).strip("-")[:40]
+    return f"{readable or 'region'}-{hashlib.sha256(region.encode()).hexdigest()[:10]}"
 
 
 def check_writable(folder: Path) -> None:
@@ -55,6 +64,7 @@ def save(run: Run, folder: Path) -> None:
 
 def _write_tables(run: Run, folder: Path) -> list[str]:
     files: dict[str, IO[bytes]] = {}
+    others = []
     with ExitStack() as stack:
 
         def opened(name: str, header: Iterable[str]) -> IO[bytes]:
@@ -67,9 +77,12 @@ def _write_tables(run: Run, folder: Path) -> list[str]:
             for name, pieces in finding.tables.items():
                 for piece in pieces:
                     write_csv(opened(name, piece), piece)
+            for name, text in finding.files.items():
+                (folder / name).write_text(text, encoding="utf-8")
+                others.append(name)
         for name, header in run.schemas.items():
             opened(name, header)
-    return [f"{name}.csv" for name in files]
+    return [f"{name}.csv" for name in files] + others
 
 
 def _publish(draft: Path, folder: Path, names: list[str], run: Run) -> None:
@@ -98,7 +111,11 @@ def _earlier_files(folder: Path, command: str) -> list[str]:
     with suppress(OSError, ValueError, KeyError, TypeError):
         earlier = json.loads((folder / _SUMMARY).read_text(encoding="utf-8"))
         listed = earlier["files"] if earlier["command"] == command else []
-        return [name for name in listed if Path(name).name == name and name.endswith(".csv")]
+        return [
+            name
+            for name in listed
+            if Path(name).name == name and name.endswith((".csv", ".parquet", ".toml"))
+        ]
     return []
 
 

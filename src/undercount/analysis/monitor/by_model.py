@@ -9,7 +9,7 @@ from undercount.analysis.fit.changes import Optimum, ladder, one_more, optimise
 from undercount.analysis.fit.fitting import from_sample, predict
 from undercount.analysis.fit.settings import FitSettings
 from undercount.analysis.fit.setup import set_up
-from undercount.analysis.monitor.predictors import REPEATS, Update
+from undercount.analysis.monitor.predictors import Update
 from undercount.analysis.monitor.state import WarmStart
 from undercount.arrays import Floats
 from undercount.data.counts import Counts
@@ -21,6 +21,8 @@ from undercount.model.periods import change_times
 
 # Beside yesterday's best point, in case another mode has overtaken it.
 _FRESH_STARTS = 4
+# Counts drawn about each draw of the parameters, which fixes a threshold to about half a percent.
+_REPEATS = 100
 
 
 @dataclass(frozen=True)
@@ -78,7 +80,7 @@ class ModelPredictor:
         fit = from_sample(optimum, found, rng)
         each_day = np.array(days)
         return Update(
-            predict(fit, {series: (each_day, each_day)}, rng, REPEATS)[series],
+            predict(fit, {series: (each_day, each_day)}, rng, _REPEATS)[series],
             fit.converged,
             f"Model {settings.choice.model.name}, with {fit.setup.changes} later period(s).",
             note,

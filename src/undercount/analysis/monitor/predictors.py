@@ -13,7 +13,7 @@ from undercount.arrays import Floats
 from undercount.data.counts import Counts
 
 # Counts drawn about each draw of the parameters. Fewer would leave the threshold noisy.
-REPEATS = 10
+_REPEATS = 20
 _EARLIER_DAYS = 21
 
 
@@ -57,7 +57,7 @@ class JointPredictor:
         rng: np.random.Generator,
     ) -> Update:
         found = predict_joint(
-            counts, self.settings, max(0, days[-1] - counts.last_day), rng, since=days[0], repeats=REPEATS
+            counts, self.settings, max(0, days[-1] - counts.last_day), rng, since=days[0], repeats=_REPEATS
         )
         if series not in found.counts:
             raise NoSignal(f"There are too few {series} to predict from.")

@@ -10,11 +10,13 @@ from undercount.arrays import Floats
 from undercount.data.counts import Counts
 from undercount.days import iso
 from undercount.inference.profiles import CUTOFF
+from undercount.model.model import as_file
 from undercount.model.periods import change_times
 from undercount.output.charts import Chart, Trace, colour
 from undercount.output.corner import Corner
 from undercount.output.findings import Answer, Fact, Finding, interval_fact, rounded
 from undercount.output.present.shared import band_columns, observed_trace, per_step, per_step_label
+from undercount.output.saving import file_name
 from undercount.output.tables import dates
 
 QUESTION = "Which parameters explain the data?"
@@ -31,6 +33,8 @@ def add_fit(finding: Finding, counts: Counts, fit: Fit, predicted: dict[str, Flo
     _add_fitted(finding, fit, predicted)
     _add_diagnostics(finding, fit)
     setup, best = fit.setup, fit.optimum
+    population = counts.population.total if counts.population else setup.posterior.program.model.population
+    finding.files[f"model-{file_name(counts.region)}.toml"] = as_file(setup.model, best.named, population)
     parameters, bands = (
         setup.posterior.program.model.parameters,
         dict(zip(setup.posterior.names, fit.bands.T, strict=True)),

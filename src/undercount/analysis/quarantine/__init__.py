@@ -1,0 +1,1 @@
+"""QSIR (Dandekar et al. 2021), which is a method for the model `qsir`. See docs/quarantine.md."""

@@ -1,0 +1,119 @@
+"""`quarantine`: how strong was quarantine, and what did reopening cost?"""
+
+import datetime
+import re
+from collections.abc import Mapping, Sequence
+from functools import partial
+from typing import Unpack
+
+from undercount.analysis.calibration import model_population
+from undercount.analysis.estimates import NoSignal
+from undercount.analysis.quarantine.course import course_of
+from undercount.analysis.quarantine.study import QuarantineSettings, study
+from undercount.api.call import Call, Data, check_range
+from undercount.api.keywords import Keywords
+from undercount.api.result import Result
+from undercount.batch.regions import recording_failure
+from undercount.data.counts import Counts
+from undercount.data.options import Source
+from undercount.days import DateLike, day_of, iso
+from undercount.errors import InputError
+from undercount.output.findings import Finding
+from undercount.output.present.quarantine import QUESTION, SCHEMAS, add_study
+from undercount.tasks import Spread
+
+
+def quarantine(
+    data: Data,
+    *,
+    reopening: DateLike | Source | None = None,
+    hold_days: int = 14,
+    recovery_days: float = 14,
+    starts: int = 6,
+    refits: int = 500,
+    **keywords: Unpack[Keywords],
+) -> Result:
+    """Learn the quarantine strength Q(t) of each region, and the cases that holding it would have averted.
+
+    Args:
+        data: Cases, with the recovered and the dead where they are known.
+        reopening: The first day after closure, or a table of region and date.
+        hold_days: Q is held at its mean over this many days before reopening.
+        recovery_days: How long a case is active, where the recovered are not counted.
+        starts: Random networks to train from.
+        refits: Bootstrap refits. With 0, intervals show only the spread between starts.
+    """
+    options = {
+        "reopening": reopening,
+        "hold_days": hold_days,
+        "recovery_days": recovery_days,
+        "starts": starts,
+        "refits": refits,
+    }
+    call = Call("quarantine", [data], options, keywords)
+    check_range("--hold-days", hold_days, 1, 365)
+    check_range("--recovery-days", recovery_days, 1, 365)
+    check_range("--starts", starts, 1, 1000)
+    check_range("--refits", refits, 0, 100_000)
+    regions = call.read(data).regions
+    days = _reopenings(call, reopening, regions)
+    _check_courses(regions, days, recovery_days)
+    task = partial(_study, QuarantineSettings(starts, refits, hold_days), recovery_days, days, call.seed)
+    return call.result(QUESTION, SCHEMAS, call.over_regions(task, regions))
+
+
+def _reopenings(call: Call, given: DateLike | Source | None, regions: Sequence[Counts]) -> dict[str, int]:
+    if given is None:
+        return {}
+    if isinstance(given, datetime.date) or (isinstance(given, str) and re.fullmatch(r"[\d/.\- ]+", given)):
+        return dict.fromkeys((counts.region for counts in regions), day_of(given, "--reopening"))
+    table = call.side_table(given)
+    days, found = table.days("date"), {}
+    for region, rows in table.rows_by_region(regions).items():
+        if len(set(days[rows])) > 1:
+            raise table.error(rows[-1], f"{region!r} has a second date. Keep one.")
+        found[region] = int(days[rows[0]])
+    if lacking := [counts.region for counts in regions if counts.region not in found]:
+        call.warnings.append(
+            f"{table.table.name}: has no date for {', '.join(lacking[:5])}, so there is no counterfactual "
+            "there."
+        )
+    return found
+
+
+def _check_courses(regions: Sequence[Counts], reopenings: Mapping[str, int], recovery_days: float) -> None:
+    reasons = []
+    for counts in regions:
+        try:
+            days = course_of(counts, recovery_days).days
+        except NoSignal as reason:
+            reasons.append(f"{counts.region}: {reason} Give more days.")
+            continue
+        if not days[0] < reopenings.get(counts.region, days[-1]) <= days[-1]:
+            raise InputError(
+                f"--reopening: {iso(reopenings[counts.region])} is outside the data that are fitted for "
+                f"{counts.region!r}. "
+                f"Give a date from {iso(days[1])} to {iso(days[-1])}."
+            )
+    if len(reasons) == len(regions):
+        raise InputError(reasons[0])
+
+
+def _study(
+    settings: QuarantineSettings,
+    recovery_days: float,
+    reopenings: Mapping[str, int],
+    seed: int,
+    counts: Counts,
+    spread: Spread,
+) -> Finding:
+    finding, warnings = Finding(counts.region), list(counts.warnings)
+    with recording_failure(finding, counts):
+        course, population = course_of(counts, recovery_days), model_population(counts, warnings)
+        add_study(
+            finding,
+            study(course, population, reopenings.get(counts.region), settings, seed, spread),
+            settings.hold_days,
+            warnings,
+        )
+    return finding

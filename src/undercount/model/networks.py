@@ -1,0 +1,57 @@
+"""Writes a neural network out as ordinary parameters and definitions, which every method can use."""
+
+import math
+
+import numpy as np
+
+from undercount.model.schema import Declaration, Network, Parameter, Prior
+
+_ACTIVATIONS = {
+    "rounded-relu": "0.505 * {0} + 0.495 * sqrt({0} ** 2 + 0.01)",
+    "leaky-relu": "max({0}, 0.01 * {0})",
+    "tanh": "tanh({0})",
+}
+# Softplus is written so that it cannot overflow.
+_OUTPUTS = {
+    "softplus": "(max({0}, 0) + log(1 + exp(-abs({0}))))",
+    "abs": "abs({0})",
+    "expit": "expit({0})",
+    "linear": "{0}",
+}
+_WEIGHT_SD = 3.0
+
+
+def random_weights(name: str, inputs: int, hidden: int, rng: np.random.Generator) -> dict[str, float]:
+    """Glorot's uniform weights. Biases are random too, to spread the units' bends."""
+    reach, weights = math.sqrt(6 / (inputs + hidden)), dict[str, float]()
+    for unit in range(1, hidden + 1):
+        weights |= {f"{name}_w{unit}_{column}": rng.uniform(-reach, reach) for column in range(1, inputs + 1)}
+        weights |= {f"{name}_b{unit}": rng.uniform(-reach, reach), f"{name}_v{unit}": rng.uniform(-0.1, 0.1)}
+    return weights | {f"{name}_b": 0.0}
+
+
+def _definitions(name: str, network: Network) -> dict[str, str]:
+    columns, units = range(1, len(network.inputs) + 1), range(1, network.hidden + 1)
+    found = {f"{name}_x{column}": text for column, text in zip(columns, network.inputs, strict=True)}
+    for unit in units:
+        found[f"{name}_z{unit}"] = " + ".join(
+            [f"{name}_b{unit}", *(f"{name}_w{unit}_{c} * {name}_x{c}" for c in columns)]
+        )
+        found[f"{name}_h{unit}"] = _ACTIVATIONS[network.activation].format(f"{name}_z{unit}")
+    found[f"{name}_y"] = " + ".join([f"{name}_b", *(f"{name}_v{unit} * {name}_h{unit}" for unit in units)])
+    return found | {name: f"{network.scale!r} * " + _OUTPUTS[network.output].format(f"{name}_y")}
+
+
+def written_out(model: Declaration) -> Declaration:
+    """A weight that the model declares for itself, as a fitted model does, keeps that value."""
+    parameters, definitions = dict(model.parameters), dict(model.definitions)
+    prior = Prior(family="normal", first=0, second=_WEIGHT_SD)
+    for name, network in model.networks.items():
+        for weight, value in random_weights(
+            name, len(network.inputs), network.hidden, np.random.default_rng(0)
+        ).items():
+            parameters.setdefault(
+                weight, Parameter(value=value, bounds=(-math.inf, math.inf), fit=True, prior=prior)
+            )
+        definitions |= _definitions(name, network)
+    return model.model_copy(update={"parameters": parameters, "definitions": definitions, "networks": {}})
