@@ -10,7 +10,9 @@ from undercount.errors import InputError, NumericalError
 from undercount.version import __version__
 
 if TYPE_CHECKING:
+    from undercount.api.assimilate import assimilate
     from undercount.api.check import check
+    from undercount.api.design import design
     from undercount.api.estimate import estimate
     from undercount.api.fit import fit
     from undercount.api.monitor import monitor
@@ -26,7 +28,9 @@ __all__ = [
     "NumericalError",
     "Result",
     "__version__",
+    "assimilate",
     "check",
+    "design",
     "estimate",
     "fit",
     "monitor",

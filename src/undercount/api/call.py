@@ -111,7 +111,12 @@ class Call:
         ]
         for name, value in options.items():
             flag = _flag(name)
-            words += [flag] if value is True else [part for word in _words(value) for part in (flag, word)]
+            switch = [flag if value else f"--no-{flag[2:]}"]
+            words += (
+                switch
+                if isinstance(value, bool)
+                else [part for word in _words(value) for part in (flag, word)]
+            )
         return Result(
             Run(
                 self.command,
@@ -137,7 +142,7 @@ def _alone(task: Callable[[Item, Spread], Finding], region: Item) -> Finding:
 
 
 def _is_unset(value: Any) -> bool:
-    return value is None or value is False or (isinstance(value, list | tuple | dict) and not value)
+    return value is None or (isinstance(value, list | tuple | dict) and not value)
 
 
 def _recorded(value: Any) -> Any:

@@ -1,6 +1,6 @@
 """The keywords that several public functions share. docs/python.md describes them."""
 
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from pathlib import Path
 from typing import Literal, TypeAlias, TypedDict
 
@@ -59,3 +59,21 @@ class MdlKeywords(Keywords, total=False):
     mdl_weight: float
     mdl_steps: int
     mdl_anchor: bool
+
+
+class AnnealingKeywords(TypedDict, total=False):
+    values: Values | None
+    vary: str | Sequence[str] | None
+    initial: Literal["model", "free"]
+    rule: Literal["hermite-simpson", "trapezoid"]
+    smoothness: float
+    conserve: bool
+    starts: int
+
+
+class AssimilateKeywords(Keywords, AnnealingKeywords, total=False):
+    pass
+
+
+class DesignKeywords(RunKeywords, AnnealingKeywords, total=False):
+    pass

@@ -5,6 +5,7 @@ import math
 from collections.abc import Mapping, Sequence
 from typing import Any, cast, get_args
 
+from undercount.analysis.assimilation.setup import AnnealingSettings, varying_bounds
 from undercount.analysis.fit.settings import FitSettings, Method, ModelChoice
 from undercount.analysis.fit.setup import outputs_for
 from undercount.analysis.mdl.chains import MdlSettings
@@ -14,9 +15,12 @@ from undercount.analysis.mdl.window import check_usable
 from undercount.api.call import Call, Data, check_choice, check_range
 from undercount.api.keywords import ModelSource
 from undercount.data.counts import Counts
+from undercount.data.options import as_tuple
+from undercount.data.populations import population_size
 from undercount.data.surveys import read_symptom_surveys
 from undercount.days import DateLike, date_of, day_of
 from undercount.errors import InputError
+from undercount.inference.action import Rule
 from undercount.model.model import Model, declaration
 from undercount.model.periods import MOST_CHANGES, with_changes
 from undercount.model.schema import Distribution
@@ -134,3 +138,38 @@ def mdl_settings(call: Call, regions: Sequence[Counts], keywords: Mapping[str, A
             f"--symptom-survey: model {choice.model.name!r} has no symptomatic rate. Use --model seir-hd."
         )
     return settings
+
+
+def annealing_settings(
+    choice: ModelChoice, keywords: Mapping[str, Any], initial: str, starts: int
+) -> AnnealingSettings:
+    """`initial` and `starts` are the command's defaults."""
+    check_choice("--initial", keywords.get("initial", initial), ("model", "free"))
+    settings = AnnealingSettings(
+        listed(keywords.get("vary")),
+        keywords.get("rule", "hermite-simpson"),
+        keywords.get("smoothness", 1.0),
+        keywords.get("conserve", True),
+        keywords.get("initial", initial) == "model",
+        keywords.get("starts", starts),
+        tuple(choice.values),
+    )
+    check_choice("--rule", settings.rule, get_args(Rule))
+    check_range("--smoothness", settings.smoothness, 0, 1e6)
+    check_range("--starts", settings.starts, 1, 10_000)
+    varying_bounds(choice.at(0), settings)
+    return settings
+
+
+def listed(names: str | Sequence[str] | None) -> tuple[str, ...]:
+    """Names given one by one, or with commas between."""
+    return tuple(
+        dict.fromkeys(name.strip() for text in as_tuple(names) for name in text.split(",") if name.strip())
+    )
+
+
+def population_for(model: Model, given: float | str | None) -> float:
+    size = declaration(model).population if given is None else population_size(given)
+    if not size:
+        raise InputError("--population: a simulation needs at least one person.")
+    return size

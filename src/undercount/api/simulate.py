@@ -5,11 +5,9 @@ from typing import Literal, Unpack
 from undercount.analysis.simulation import ENGINES, run_model
 from undercount.api.call import Call, check_choice, check_range
 from undercount.api.keywords import ModelSource, SimulateKeywords
-from undercount.api.modelling import model_choice
+from undercount.api.modelling import model_choice, population_for
 from undercount.api.result import Result
 from undercount.data.limits import MAX_DAYS
-from undercount.data.populations import population_size
-from undercount.errors import InputError
 from undercount.model.model import declaration
 from undercount.output.present.simulate import QUESTION, simulation_finding
 
@@ -45,9 +43,7 @@ def simulate(
     check_range(
         "--runs", runs, 1, _MOST_VALUES // (days * (len(declared.compartments) + len(declared.outputs)))
     )
-    size = declared.population if population is None else population_size(population)
-    if not size:
-        raise InputError("--population: a simulation needs at least one person.")
+    size = population_for(chosen, population)
     if runs > 1 and engine in ("ode", "steps"):
         call.warnings.append(
             f"Every run of the {engine} engine is alike, so there is one. For chance, add --engine binomial."

@@ -31,7 +31,7 @@ def estimate(
         str | None, option("To set beside the symptomatic rate: region,date,cli_pct.", "FILE", panel=_MDL)
     ] = None,
     mdl_anchor: Annotated[
-        bool | None, option("Add deaths and serosurveys to the cost.", None, "--mdl-anchor", panel=_MDL)
+        bool | None, option("Add deaths and serosurveys to the cost.", None, panel=_MDL)
     ] = None,
     mdl_cost: Annotated[
         str | None, option("The cost of step 1. Default: authors.", "authors|paper", panel=_MDL)

@@ -26,6 +26,8 @@ for function in (
     model_commands.fit,
     model_commands.simulate,
     data_commands.quarantine,
+    model_commands.assimilate,
+    model_commands.design,
 ):
     app.command()(function)
 

@@ -4,7 +4,7 @@ from typing import Annotated
 
 import typer
 
-from undercount.cli.options import FITTING, MODELLING, READING, Files, ModelName, option
+from undercount.cli.options import ANNEALING, FITTING, MODELLING, READING, Files, ModelName, option
 from undercount.cli.running import command
 
 Method = Annotated[str | None, option("least-squares, mcmc or iterated-filtering.", "NAME")]
@@ -48,4 +48,32 @@ def scenario(
     """What if we intervene?
 
     Example: undercount scenario plans.toml counts.csv --population 500000 --out plans
+    """
+
+
+@command(ANNEALING + READING)
+def assimilate(model: ModelName, data: Files) -> None:
+    """What are the hidden compartments doing?
+
+    Example: undercount assimilate hospital counts.csv --population 9000000 --set f_immune=1
+    """
+
+
+@command(ANNEALING)
+def design(
+    model: ModelName,
+    measure: Annotated[
+        list[str] | None, option("One set of compartments or outputs. Repeatable.", "A,B,C")
+    ] = None,
+    days: Annotated[list[int] | None, option("Repeatable. Default: 120.", "N")] = None,
+    noise: Annotated[list[float] | None, option("Repeatable. Default: 0.1, which is 10%.", "SHARE")] = None,
+    target: Annotated[
+        list[str] | None, option("Unknowns to search for sets for. Default: the constants.", "A,B")
+    ] = None,
+    candidates: Annotated[list[str] | None, option("Series that could be measured.", "A,B,C")] = None,
+    population: Population = None,
+) -> None:
+    """What must we measure to know that?
+
+    Example: undercount design sir --measure cases --measure cases,R --days 20
     """

@@ -98,6 +98,15 @@ FITTING = MODELLING + _shared(
     ),
     ("particles", int, "N", "For iterated filtering. Default: 500."),
 )
+ANNEALING = MODELLING[:1] + _shared(
+    "Annealing",
+    ("vary", list[str], "NAME", "Estimate this parameter on every day. Repeatable."),
+    ("initial", str, "model|free", "Whether the starting state is the model's own, or unknown."),
+    ("rule", str, "NAME", "hermite-simpson (the default) or trapezoid."),
+    ("smoothness", float, "WEIGHT", "On the time-varying parameters. Default: 1. The paper has 0."),
+    ("conserve", bool, "", "Keep the compartments' sum, which is the default."),
+    ("starts", int, "N", "Random starting paths. Default: 10, and 2 for design."),
+)
 RUNNING = _shared(
     "Running",
     ("out", Path, "DIR", "Also write the tables, summary.json and report.html here."),

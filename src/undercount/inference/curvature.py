@@ -3,7 +3,7 @@ approximation.
 """
 
 from dataclasses import dataclass
-from typing import Protocol
+from typing import Literal, Protocol
 
 import numpy as np
 from scipy import linalg, sparse
@@ -87,3 +87,34 @@ class Banded:
             misfit = rng.standard_normal((len(self.rows), count)) - self.rows @ draws
             draws = draws + self._solve(factor, self.rows.T @ misfit)
         return np.asarray(draws.T)
+
+
+class Bordered:
+    """The Cholesky factor of a band, in LAPACK's lower form, that ends in a few dense rows and columns."""
+
+    def __init__(self, band: Floats, border: Floats, corner: Floats) -> None:
+        """`band` is overwritten. Raises LinAlgError unless the whole is positive definite."""
+        self._band, failed = lapack.dpbtrf(band, lower=1, overwrite_ab=1)
+        if failed:
+            raise linalg.LinAlgError
+        self._border = self._within_band(border, "N")
+        self._corner = np.linalg.cholesky(corner - self._border.T @ self._border)
+
+    def _within_band(self, right: Floats, transposed: Literal["N", "T"]) -> Floats:
+        return (
+            np.asarray(lapack.dtbtrs(self._band, right, uplo="L", trans=transposed)[0])
+            if right.size
+            else right
+        )
+
+    def unwhiten(self, white: Floats) -> Floats:
+        """Turns columns of standard normals into draws that have the matrix as their precision."""
+        size = len(self._border)
+        last = np.linalg.solve(self._corner.T, white[size:])
+        return np.vstack([self._within_band(white[:size] - self._border @ last, "T"), last])
+
+    def solve(self, right: Floats) -> Floats:
+        size = len(self._border)
+        first = self._within_band(right[:size, None], "N")
+        last = np.linalg.solve(self._corner, right[size:, None] - self._border.T @ first)
+        return self.unwhiten(np.vstack([first, last]))[:, 0]

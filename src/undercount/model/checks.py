@@ -187,7 +187,13 @@ def _check_references(model: Declaration) -> None:
                 (f"parameter {name!r}", parameter.after, "an earlier parameter", declared[:index])
             )
     for name in model.changes.vary if model.changes else ():
-        references.append(("[changes]", name, "a parameter", [*model.parameters, *model.varying]))
+        references.append(
+            ("[changes]", name, "a parameter", [*model.parameters, *model.varying, *model.definitions])
+        )
+    for name in model.assimilation.measurable:
+        references.append(
+            ("[assimilation]", name, "a compartment or output", [*model.compartments, *model.outputs])
+        )
     for place, name, kind, known in references:
         if name is not None and name not in known:
             raise InputError(f"{place}: {name!r} is not {kind}. {suggest(name, known)}")

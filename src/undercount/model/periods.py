@@ -55,6 +55,10 @@ def _one_more(model: Model, number: int) -> Model:
             last = declared.parameters[name]
             parameters[f"{stem}0"] = last.model_dump()
             times, values = [], [f"{stem}0"]
+        elif name in declared.definitions:
+            raise InputError(
+                f"model {model.name!r}: {name!r} is a formula, so cannot be given later periods."
+            )
         else:
             times, values = list(declared.varying[name].times), list(declared.varying[name].values)
             if values[-1] not in declared.parameters or declared.varying[name].interpolation != "step":

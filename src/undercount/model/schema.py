@@ -155,6 +155,15 @@ class Changes(Section):
     vary: dict[str, str] = Field(min_length=1)
 
 
+class Assimilation(Section):
+    """Defaults for `assimilate` and `design`."""
+
+    # What is unknown on every day, with its bounds. The model's own formula is then only a twin's truth.
+    vary: dict[str, tuple[FiniteFloat, FiniteFloat]] = Field(default={})
+    # What surveillance could count. By default, any compartment or output.
+    measurable: tuple[str, ...] = ()
+
+
 class Delay(Section):
     """A distribution of days."""
 
@@ -219,5 +228,6 @@ class Declaration(Section):
     observations: dict[str, Observation] = Field(default={})
     delays: dict[str, Delay] = Field(default={})
     changes: Changes | None = None
+    assimilation: Assimilation = Assimilation()
     roles: Roles = Roles()
     time: Clock = Clock()

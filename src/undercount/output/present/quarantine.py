@@ -38,6 +38,7 @@ SCHEMAS = {
     "engines": ("region", "engine", "date", "quantity", "mean", "lower", "upper"),
     "refits": ("region", "refit", "beta", "gamma", "delta"),
 }
+_GROWING = 1.15
 _CAVEATS = (
     "The counterfactual is what the model implies, not proof of cause: testing and behaviour changed too.",
     "beta and the level of Q trade off against each other, so compare changes in Q and not its level.",
@@ -101,6 +102,12 @@ def add_study(finding: Finding, study: Study, hold_days: int, warnings: Sequence
             f"{'fewer' if best >= 0 else 'more'} cases by {iso(course.days[-1])}."
             + (" The interval includes no difference." if lower < 0 < upper else "")
         )
+        if (held := study.rates[0, 0] / (study.rates[0, 1] + curves["q_held"][0, -1])) > _GROWING:
+            warnings = [
+                f"Rt was {held:.1f} before reopening. Holding Q prolongs that growth, so the "
+                "counterfactual is fragile.",
+                *warnings,
+            ]
         assumptions += [f"Q is held at its mean over the {hold_days} day(s) before reopening.", _CAVEATS[0]]
     misfit = [
         f"The fit misses {name} cases by {error:.0%} on average. Recoveries that are declared in batches "

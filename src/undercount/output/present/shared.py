@@ -1,8 +1,12 @@
 """Pieces that several commands present alike."""
 
+from collections.abc import Sequence
+from dataclasses import replace
+from typing import Any
+
 from undercount.arrays import Floats
 from undercount.data.counts import Series
-from undercount.output.charts import GREY, Trace
+from undercount.output.charts import COLOURS, GREY, Chart, Trace
 
 
 def observed_trace(name: str, series: Series, colour: str = GREY) -> Trace:
@@ -25,3 +29,17 @@ def per_step_label(name: str, series: Series) -> str:
 
 def band_columns(band: Floats) -> dict[str, Floats]:
     return dict(zip(("median", "lower", "upper"), band, strict=True))
+
+
+def grouped_charts(title: str, traces: Sequence[Trace], y_label: str, **settings: Any) -> list[Chart]:
+    """As many charts as it takes for each line to have a colour of its own."""
+    groups = [traces[first : first + len(COLOURS)] for first in range(0, len(traces), len(COLOURS))]
+    return [
+        Chart(
+            title if len(groups) == 1 else f"{title}, {number} of {len(groups)}",
+            [replace(trace, colour=shade) for trace, shade in zip(group, COLOURS, strict=False)],
+            y_label,
+            **settings,
+        )
+        for number, group in enumerate(groups, start=1)
+    ]

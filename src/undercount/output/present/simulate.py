@@ -7,11 +7,11 @@ from undercount.analysis.simulation import Trajectories
 from undercount.arrays import Floats
 from undercount.model.model import counts_flows
 from undercount.model.schema import Declaration
-from undercount.output.charts import Chart, Trace, colour
+from undercount.output.charts import Chart, Trace
 from undercount.output.findings import Answer, Fact, Finding, interval_fact, interval_numbers, people
+from undercount.output.present.shared import grouped_charts
 
 QUESTION = "What does this model do?"
-_LINES_A_CHART = 7
 _MOST_FACTS = 4
 
 
@@ -22,23 +22,11 @@ def simulation_finding(model: Declaration, engine: str, population: float, found
     finding.add_rows("trajectories", keys | {name: values.ravel() for name, values in columns.items()})
 
     def charts(title: str, names: list[str], label: str) -> list[Chart]:
-        groups = [names[first : first + _LINES_A_CHART] for first in range(0, len(names), _LINES_A_CHART)]
-        caption = "Lines are medians, and bands hold 90% of runs." if runs > 1 else ""
-        return [
-            Chart(
-                title if len(groups) == 1 else f"{title}, {group[0]} to {group[-1]}",
-                [
-                    Trace(
-                        name, np.arange(days), quantiles(columns[name])[: 3 if runs > 1 else 1], colour(index)
-                    )
-                    for index, name in enumerate(group)
-                ],
-                label,
-                "day",
-                caption=caption,
-            )
-            for group in groups
+        traces = [
+            Trace(name, np.arange(days), quantiles(columns[name])[: 3 if runs > 1 else 1]) for name in names
         ]
+        caption = "Lines are medians, and bands hold 90% of runs." if runs > 1 else ""
+        return grouped_charts(title, traces, label, x_label="day", caption=caption)
 
     flows = [name for name in found.outputs if counts_flows(model, name)]
     finding.charts += charts("Outputs", flows, "people a day") + charts(

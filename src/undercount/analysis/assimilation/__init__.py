@@ -1,0 +1,1 @@
+"""Hidden compartments by variational annealing, and what to measure. See docs/assimilation.md."""

@@ -1,0 +1,294 @@
+"""The weak-constraint cost of a path: its misfit to the measurements, and its defects against the model.
+
+A point holds a row for each day (the state, running totals of measured flows, and the time-varying
+parameters), and then the constants. A residual touches only nearby days and the constants, so the
+Gauss-Newton matrix is a bordered band.
+"""
+
+from collections.abc import Iterator, Sequence
+from dataclasses import dataclass
+from functools import cached_property
+from typing import Literal, NamedTuple
+
+import numpy as np
+
+from undercount.arrays import Floats, Ints
+from undercount.engine.jit import compiled
+from undercount.engine.kernel import starting_state
+from undercount.engine.linearise import linearise
+from undercount.engine.program import Program
+from undercount.inference.curvature import Bordered
+
+Rule = Literal["hermite-simpson", "trapezoid"]
+Weights = tuple[Sequence[float], Sequence[float]]
+
+# A defect is (the first weights) . states - (the second) . slopes, over consecutive days.
+_TRAPEZOID: list[Weights] = [([-1, 1], [1 / 2, 1 / 2])]
+_HERMITE_SIMPSON: list[Weights] = [
+    ([-1, 0, 1], [1 / 3, 4 / 3, 1 / 3]),
+    ([-1 / 2, 1, -1 / 2], [1 / 4, 0, -1 / 4]),
+]
+# Those take the days in pairs. Adams and Moulton's rule reaches an odd one at the end.
+_LAST_DAY = ([0, -1, 1], [-1 / 12, 8 / 12, 5 / 12])
+# The usual bend of a time-varying parameter, per day squared, as a share of its range.
+_BEND = 0.001
+# A free start may hide about this many times as many people in a compartment as the first week shows.
+_HIDDEN_START = 100
+
+
+class Measured(NamedTuple):
+    """A size on the days `first`, or a flow over the days `first` to `last`."""
+
+    output: str
+    first: Ints
+    last: Ints
+    values: Floats
+    sds: Floats
+
+
+class Rows(NamedTuple):
+    """Groups of residuals, with derivatives by the path from each group's first day on, and by constants."""
+
+    days: Ints
+    residuals: Floats
+    by_path: Floats
+    by_constants: Floats
+
+
+class Normal(NamedTuple):
+    """The Gauss-Newton equations. Each row of `band` starts on the diagonal."""
+
+    gradient: Floats
+    band: Floats
+    border: Floats
+    corner: Floats
+
+    def factor(self, diagonal: Floats, damping: float = 0.0) -> Bordered:
+        band, size = self.band.copy(), len(self.band)
+        band[:, 0] += damping * band[:, 0] + diagonal[:size]
+        return Bordered(
+            band.T, self.border, self.corner + np.diag(damping * np.diag(self.corner) + diagonal[size:])
+        )
+
+
+@compiled
+def _accumulate(rows: Rows, stride: int, normal: Normal) -> None:
+    """Most derivatives are zero, so only the others are paired."""
+    gradient, band, border, corner = normal
+    places, entries = np.empty(rows.by_path.shape[2], np.int64), np.empty(rows.by_path.shape[2])
+    for group in range(rows.days.size):
+        for row in range(rows.residuals.shape[1]):
+            count, residual, shared = 0, rows.residuals[group, row], rows.by_constants[group, row]
+            for column in range(places.size):
+                if rows.by_path[group, row, column] != 0.0:
+                    places[count], entries[count] = (
+                        rows.days[group] * stride + column,
+                        rows.by_path[group, row, column],
+                    )
+                    count += 1
+            for one in range(count):
+                gradient[places[one]] += entries[one] * residual
+                for other in range(one, count):
+                    band[places[one], places[other] - places[one]] += entries[one] * entries[other]
+                for constant in range(shared.size):
+                    border[places[one], constant] += entries[one] * shared[constant]
+            for constant in range(shared.size):
+                gradient[len(band) + constant] += shared[constant] * residual
+                for other in range(shared.size):
+                    corner[constant, other] += shared[constant] * shared[other]
+
+
+@dataclass(frozen=True)
+class Action:
+    program: Program
+    slots: Floats
+    days: int
+    measured: Sequence[Measured]
+    # The bounds of the unknown parameters, by name.
+    varying: dict[str, tuple[float, float]]
+    constants: dict[str, tuple[float, float]]
+    rule: Rule
+    # 1 is the usual weight on the bends of the time-varying parameters, and 0 is none.
+    smoothness: float
+    # What the compartments must sum to, if anything.
+    total: float | None
+    # Whether the path starts from the model's initial state, as against anywhere.
+    known_start: bool
+
+    @cached_property
+    def width(self) -> int:
+        return self.program.kernel.compartments + self.program.kernel.flow_outputs
+
+    @cached_property
+    def stride(self) -> int:
+        return self.width + len(self.varying)
+
+    @cached_property
+    def _free(self) -> Ints:
+        return np.array(
+            [self.program.slot[name] for name in (*self.varying, *self.constants)], dtype=np.int64
+        )
+
+    @cached_property
+    def pool(self) -> int:
+        """The compartment that holds most people at the start."""
+        return int(np.argmax(self.program.solve_many(self.slots[None], 0).last_states[0]))
+
+    def typical_size(self, observations: int | None = None) -> float:
+        """Of a compartment, from all measurements or the first few. A flow fills one for about ten days."""
+        flows = dict(self.program.layout.flow_outputs)
+        daily = [
+            (s.values / (s.last + 1 - s.first) * (10 if s.output in flows else 1))[:observations]
+            for s in self.measured
+        ]
+        return max(10.0, *(float(np.abs(values).max()) for values in daily))
+
+    @cached_property
+    def _first_size(self) -> float:
+        return self.typical_size(7)
+
+    def split(self, point: Floats) -> tuple[Floats, Floats]:
+        """The path, and the constants."""
+        return point[: self.days * self.stride].reshape(self.days, self.stride), point[
+            self.days * self.stride :
+        ]
+
+    def along(self, point: Floats, *, derivatives: bool = False) -> tuple[Floats, Floats]:
+        """The slopes and the size outputs, as `linearise` gives them."""
+        path, constants = self.split(point)
+        whole = np.hstack([path, np.broadcast_to(constants, (self.days, constants.size))])
+        rows = 1 + derivatives * whole.shape[1]
+        slopes, sizes = (
+            np.empty((self.days, rows, size)) for size in (self.width, self.program.kernel.size_outputs)
+        )
+        linearise(self.program.kernel, self.slots, self._free, whole, slopes, sizes)
+        return slopes, sizes
+
+    def terms(self, point: Floats, precision: float, derivatives: bool) -> Iterator[tuple[str, Rows]]:
+        """Each kind of residual. `precision` is one over the defect, in people a day, that counts as 1."""
+        path, (slopes, sizes) = self.split(point)[0], self.along(point, derivatives=derivatives)
+        for series in self.measured:
+            yield from (("measurement", rows) for rows in self._misfits(series, path, sizes))
+        rules = _TRAPEZOID if self.rule == "trapezoid" else _HERMITE_SIMPSON
+        for weights in rules:
+            yield (
+                "model",
+                self._defects(
+                    np.arange(0, self.days - len(rules), len(rules)), weights, path, slopes, precision
+                ),
+            )
+        if len(rules) == 2 and self.days % 2 == 0:
+            yield "model", self._defects(np.array([self.days - 3]), _LAST_DAY, path, slopes, precision)
+        count, unit = self.program.kernel.compartments, np.eye(self.stride)
+        if self.total is not None:
+            yield (
+                "model",
+                self._linear(path, precision * unit[None, :count].sum(axis=1), precision * self.total),
+            )
+        if self.known_start:
+            yield "model", self._start(point, precision)
+        else:
+            # Otherwise people whom no measurement sees could be parked anywhere, such as among the dead.
+            others = np.delete(unit[:count], self.pool, axis=0)
+            yield "prior", self._linear(path[:1], others / (_HIDDEN_START * self._first_size), 0.0)
+        # Only differences of the running totals are measured.
+        yield "model", self._linear(path[:1], precision * unit[count : self.width], 0.0)
+        if self.smoothness and self.varying:
+            scales = np.sqrt(self.smoothness) / (_BEND * np.ptp(list(self.varying.values()), axis=1))
+            yield (
+                "prior",
+                self._linear(path, np.kron([1, -2, 1], scales[:, None] * unit[self.width :]), 0.0),
+            )
+
+    def _linear(self, path: Floats, matrix: Floats, target: float) -> Rows:
+        """`matrix` times every run of consecutive days, less `target`."""
+        runs = np.lib.stride_tricks.sliding_window_view(path.ravel(), matrix.shape[1])[:: self.stride]
+        by_constants = np.zeros((len(runs), len(matrix), len(self.constants)))
+        return Rows(
+            np.arange(len(runs)), runs @ matrix.T - target, np.tile(matrix, (len(runs), 1, 1)), by_constants
+        )
+
+    def _misfits(self, series: Measured, path: Floats, sizes: Floats) -> Iterator[Rows]:
+        kernel = self.program.kernel
+        index = self.program.layout.outputs.index(series.output)
+        if index >= kernel.flow_outputs:
+            found = sizes[series.first, None, :, index - kernel.flow_outputs] / series.sds[:, None, None]
+            residuals = found[:, :, 0] - (series.values / series.sds)[:, None]
+            yield Rows(
+                series.first,
+                residuals,
+                found[:, :, 1 : 1 + self.stride].copy(),
+                found[:, :, 1 + self.stride :].copy(),
+            )
+            return
+        column, lengths = kernel.compartments + index, series.last + 1 - series.first
+        by_path = np.zeros((lengths.size, 1, (lengths.max() + 1) * self.stride))
+        by_path[:, 0, column], by_path[np.arange(lengths.size), 0, lengths * self.stride + column] = (
+            -1 / series.sds,
+            1 / series.sds,
+        )
+        residuals = (path[series.last + 1, column] - path[series.first, column] - series.values) / series.sds
+        yield Rows(
+            series.first, residuals[:, None].copy(), by_path, np.zeros((lengths.size, 1, len(self.constants)))
+        )
+
+    def _defects(
+        self,
+        days: Ints,
+        weights: Weights,
+        path: Floats,
+        slopes: Floats,
+        precision: float,
+    ) -> Rows:
+        of_states, of_slopes = (precision * np.array(row) for row in weights)
+        window = days[:, None] + np.arange(of_states.size)
+        residuals = of_states @ path[window, : self.width] - of_slopes @ slopes[window, 0]
+        if slopes.shape[1] == 1:
+            return Rows(days, residuals, slopes, slopes)
+        jacobians, states = slopes[:, 1:].transpose(0, 2, 1), np.arange(self.width)
+        by_path = np.empty((days.size, self.width, of_states.size, self.stride))
+        by_constants = np.zeros((days.size, self.width, len(self.constants)))
+        for offset in range(of_states.size):
+            there = jacobians[days + offset]
+            np.multiply(there[..., : self.stride], -of_slopes[offset], out=by_path[:, :, offset])
+            by_path[:, states, offset, states] += of_states[offset]
+            by_constants -= of_slopes[offset] * there[..., self.stride :]
+        return Rows(days, residuals, by_path.reshape(days.size, self.width, -1), by_constants)
+
+    def _start(self, point: Floats, precision: float) -> Rows:
+        (path, constants), count = self.split(point), self.program.kernel.compartments
+        slots, free = np.zeros((1 + constants.size, self.slots.size)), self._free[len(self.varying) :]
+        slots[0] = self.slots
+        slots[0, free], slots[1 + np.arange(free.size), free] = constants, 1.0
+        start = precision * starting_state(self.program.kernel, slots)
+        by_path = precision * np.eye(count, self.stride)
+        return Rows(
+            np.zeros(1, np.int64),
+            precision * path[:1, :count] - start[:1],
+            by_path[None],
+            -start[None, 1:].transpose(0, 2, 1).copy(),
+        )
+
+    def costs(self, point: Floats, precision: float) -> dict[str, float]:
+        """Half the sum of squares of each kind."""
+        found = dict.fromkeys(("measurement", "model", "prior"), 0.0)
+        for kind, rows in self.terms(point, precision, derivatives=False):
+            found[kind] += float(np.vdot(rows.residuals, rows.residuals)) / 2
+        return found
+
+    def normal(self, point: Floats, precision: float) -> Normal:
+        every = [rows for _, rows in self.terms(point, precision, derivatives=True)]
+        size, shared, reach = (
+            self.days * self.stride,
+            len(self.constants),
+            max(rows.by_path.shape[2] for rows in every),
+        )
+        normal = Normal(
+            np.zeros(point.size),
+            np.zeros((size, reach)),
+            np.zeros((size, shared)),
+            np.zeros((shared, shared)),
+        )
+        for rows in every:
+            _accumulate(Rows._make(map(np.ascontiguousarray, rows)), self.stride, normal)
+        return normal

@@ -1,0 +1,139 @@
+"""Presents what must be measured."""
+
+from collections.abc import Sequence
+
+from undercount.analysis.assimilation.design import Study, Verdict
+from undercount.analysis.assimilation.reconstruction import DETERMINED, Reconstruction
+from undercount.output.findings import Answer, Fact, Finding, percent, rounded
+from undercount.output.present.assimilate import cost_chart
+
+QUESTION = "What must we measure to know that?"
+SCHEMAS = {
+    "design": (
+        "measured",
+        "days",
+        "noise",
+        "unknown",
+        "truth",
+        "estimate",
+        "error",
+        "identifiable",
+        "looseness",
+    ),
+    "smallest": ("days", "noise", "measured", "looseness"),
+    "next": ("measured", "days", "noise", "add", "looseness"),
+}
+Ranking = Sequence[tuple[tuple[str, ...], float]]
+
+
+def experiment_finding(
+    study: Study,
+    names: Sequence[str],
+    found: Reconstruction,
+    verdicts: list[Verdict],
+    targets: Sequence[str],
+    additions: Ranking,
+) -> Finding:
+    keys = {"measured": ",".join(names), "days": study.twin.days, "noise": study.noise}
+    finding = Finding(
+        f"{keys['measured']}; {study.twin.days} days; {study.noise:.0%} noise", charts=[cost_chart(found)]
+    )
+    finding.add_rows(
+        "design", keys | {name: [getattr(each, name) for each in verdicts] for name in SCHEMAS["design"][3:]}
+    )
+    rows = [
+        [
+            v.unknown,
+            rounded(v.truth),
+            rounded(v.estimate),
+            percent(v.error),
+            percent(v.looseness),
+            "yes" if v.identifiable else "no",
+        ]
+        for v in verdicts
+    ]
+    finding.listings["Unknowns"] = [
+        ["Unknown", "Truth", "Estimate", "Error", "Reach of the 90% interval", "Identifiable"],
+        *rows,
+    ]
+    lost = [each.unknown for each in verdicts if not each.identifiable]
+    facts = [
+        Fact("Identifiable", f"{len(verdicts) - len(lost)} of {len(verdicts)}", len(verdicts) - len(lost))
+    ]
+    facts += [
+        Fact(
+            v.unknown,
+            f"{'yes' if v.identifiable else 'NO'}: off by {percent(v.error)}, known to "
+            f"{percent(v.looseness)}",
+            v.looseness,
+        )
+        for v in verdicts
+        if v.unknown in targets
+    ]
+    if additions:
+        finding.add_rows(
+            "next",
+            keys
+            | {"add": [each[-1] for each, _ in additions], "looseness": [value for _, value in additions]},
+        )
+        finding.listings["The next series to add"] = [
+            ["Series", "Reach of the loosest target"],
+            *([each[-1], percent(value)] for each, value in additions),
+        ]
+        facts.append(Fact("Best to add", f"{additions[0][0][-1]}, for {percent(additions[0][1])}"))
+    finding.answers.append(
+        Answer(
+            finding.region,
+            "ok",
+            f"Not identifiable: {', '.join(lost)}." if lost else "Every unknown is identifiable.",
+            numbers={
+                **keys,
+                "not_identifiable": lost,
+                "plateau": found.has_plateau,
+                "starts_agreeing": found.agreeing,
+            },
+            assumptions=[
+                "Identifiable means that the twin's error and the 90% interval are both within "
+                f"{DETERMINED:.0%} of the truth.",
+                "The model is exactly right, and "
+                + (
+                    "starts from its own initial state." if study.settings.known_start else "starts anywhere."
+                ),
+            ],
+            warnings=[]
+            if found.has_plateau
+            else ["The cost has no plateau, so annealing did not find the best path."],
+            facts=facts,
+        )
+    )
+    return finding
+
+
+def search_finding(
+    targets: Sequence[str], among: Sequence[str], searches: Sequence[tuple[Study, Ranking]]
+) -> Finding:
+    finding, facts = Finding("Smallest sets"), []
+    for study, sets in searches:
+        names = [",".join(each) for each, _ in sets]
+        if sets:
+            finding.add_rows(
+                "smallest",
+                {
+                    "days": study.twin.days,
+                    "noise": study.noise,
+                    "measured": names,
+                    "looseness": [value for _, value in sets],
+                },
+            )
+        more = f" (and {len(names) - 3} more)" if len(names) > 3 else ""
+        facts.append(
+            Fact(
+                f"{study.twin.days} days, {study.noise:.0%} noise",
+                " or ".join(names[:3]) + more or "none suffices",
+            )
+        )
+    headline = f"The fewest of {', '.join(among)} whose information determines {' and '.join(targets)}."
+    finding.answers.append(
+        Answer(finding.region, "ok", headline, numbers={"targets": targets, "candidates": among}, facts=facts)
+    )
+    return finding
