@@ -35,9 +35,11 @@ def populations(name: str) -> pd.Series:
     return pd.read_csv(DATA / name / "population.csv").groupby("region")["population"].sum()
 
 
-def compare(name: str, totals: pd.DataFrame) -> pd.DataFrame:
+def compare(name: str, totals: pd.DataFrame, complete: bool = True) -> pd.DataFrame:
     """The surveys beside `totals`, which has region, date, median and perhaps lower and upper."""
-    table = surveys(name).merge(totals, on=["region", "date"], how="left", validate="many_to_one")
+    table = surveys(name).merge(
+        totals, on=["region", "date"], how="left" if complete else "inner", validate="many_to_one"
+    )
     if table["median"].isna().any():
         raise ValueError(f"{name}: no estimate for {table.loc[table['median'].isna(), 'region'].unique()}")
     infected = table["prevalence"] * table["region"].map(populations(name))
@@ -87,11 +89,12 @@ def by_age(name: str) -> pd.DataFrame | None:
     return scaled(name, "deaths", 1 / (0.007 * pd.Series(risks)))
 
 
-def peer(model: str) -> pd.DataFrame:
+def peer(model: str, complete: bool = True) -> pd.DataFrame:
     table = pd.read_csv(DATA / "us_states" / "peer_estimates.csv", parse_dates=["date"])
     return compare(
         "us_states",
         table[table["model"].str.startswith(model)].rename(columns={"cumulative_infections": "median"}),
+        complete,
     )
 
 
@@ -125,6 +128,9 @@ def main() -> None:
             "`mdl`, the paper's cost": lambda: metros(method="mdl", periods=periods, mdl_cost="paper"),
             "`mdl`, anchored by deaths": lambda: metros(method="mdl", periods=periods, mdl_anchor=True),
             "`mdl`, anchored, automatic sub-periods": lambda: metros(method="mdl", mdl_anchor=True),
+            "`joint`, not pooled": lambda: {
+                name: estimated(name, jobs=jobs, pooling=False) for name in names
+            },
             "`joint`": lambda: {name: estimated(name, jobs=jobs) for name in names},
         }
         for label, score in methods.items():
@@ -132,6 +138,44 @@ def main() -> None:
             yield [label, *(describe(found.get(name)) for name in names)]
 
     print_table(["Fold error (coverage)", *names], rows())
+    print_table(
+        ["Furthest from the surveys", "Estimate / survey"],
+        ([name, worst(estimated(name, jobs=jobs))] for name in names),
+    )
+    ours = estimated("us_states", jobs=jobs).set_index(["region", "date"]).sort_index()
+    theirs = peer("covidestim", complete=False)
+    shared = ours.loc[theirs.set_index(["region", "date"]).index.unique()].reset_index()
+    print(
+        f"\nOn the {len(theirs)} surveys that covidestim's estimates reach: it {fold_error(theirs):.2f}, "
+        f"`joint` {fold_error(shared):.2f}."
+    )
+    print(
+        "February to April 2021, median fold error: {:.3f} given the surveys of 2020, {:.3f} without.".format(
+            *(later_surveys(given, jobs) for given in (True, False))
+        )
+    )
+
+
+def worst(compared: pd.DataFrame) -> str:
+    ratios = compared.groupby("region")["log_ratio"].mean().sort_values(key=np.abs, ascending=False)
+    return ", ".join(f"{region} {np.exp(ratio):.2g}" for region, ratio in ratios[:4].items())
+
+
+def later_surveys(given: bool, jobs: int = 1) -> float:
+    folder = DATA / "us_states"
+    every = pd.read_csv(folder / "surveys.csv")
+    options = {"population": folder / "population.csv", "until": "2021-04-30", "jobs": jobs}
+    result = undercount.estimate(
+        folder / "counts.csv", serology=every[every["end"] < "2021"] if given else None, **options
+    )
+    later = every[every["start"].between("2021-02", "2021-04-30") & every["assay"].isin(["roche", "ortho"])]
+    middle = (
+        pd.to_datetime(later["start"]) + (pd.to_datetime(later["end"]) - pd.to_datetime(later["start"])) / 2
+    )
+    table = later.assign(date=middle.dt.floor("D") - pd.Timedelta(days=14)).merge(
+        result.to_frame().query("quantity == 'attack_rate'"), on=["region", "date"]
+    )
+    return float(np.exp(np.abs(np.log(table["median"] / table["prevalence"])).median()))
 
 
 def describe(compared: pd.DataFrame | None) -> str:

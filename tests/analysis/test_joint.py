@@ -3,6 +3,7 @@ import pytest
 
 import undercount
 from benchmarks import serosurveys
+from benchmarks.laplace_check import ratios, steady
 from benchmarks.simulated_coverage import outcomes
 from tests.support import central_difference, daily_table, only_region, quantity, total
 from undercount.analysis.joint.evidence import JointSettings, gather
@@ -12,7 +13,7 @@ from undercount.model.disease import load_disease
 
 def test_the_gradient_matches_finite_differences(outbreak):
     counts = only_region(outbreak.counts)
-    model = JointModel(counts, gather(counts, JointSettings(load_disease("covid-19"))).evidence)
+    model = JointModel(counts, gather(counts, JointSettings(load_disease("covid-19"))))
     point = model.fit().point + np.random.default_rng(1).normal(0, 0.03, model.size)
     numerical = central_difference(lambda at: np.float64(model.local(at).value), point)
     np.testing.assert_allclose(model.local(point).gradient, numerical, rtol=1e-4, atol=1e-4)
@@ -59,5 +60,25 @@ def test_nothing_after_until_matters(outbreak, method):
     assert first.equals(second)
 
 
-def test_us_states_agree_with_their_serosurveys(real_data):
-    assert serosurveys.fold_error(serosurveys.estimated("us_states")) <= 1.40
+@pytest.mark.parametrize(("name", "most"), [("us_states", 1.27), ("us_metros", 1.5), ("italy_regions", 1.44)])
+def test_estimates_agree_with_serosurveys(real_data, name, most):
+    compared = serosurveys.estimated(name)
+    assert serosurveys.fold_error(compared) <= most
+    assert 0.78 <= serosurveys.coverage(compared) <= 0.97
+
+
+@pytest.mark.parametrize("name", ["countries", "us_states"])
+def test_three_whole_years_run_and_never_fall_below_the_cases(real_data, name):
+    result = undercount.estimate(
+        real_data / name / "counts.csv", population=real_data / name / "population.csv"
+    )
+    assert {(answer.status, answer.converged) for answer in result.regions} == {("ok", True)}
+    assert all(
+        a.numbers["cumulative_infections"]["lower"] >= a.numbers["reported_cases"] * (1 - 1e-9)
+        for a in result.regions
+    )
+
+
+@pytest.mark.parametrize("weekly", [2, 300])
+def test_intervals_agree_with_a_full_sampler(weekly):
+    np.testing.assert_allclose(ratios(steady(weekly), 400)["total"], 1, atol=0.17)

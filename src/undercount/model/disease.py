@@ -56,6 +56,8 @@ class Outcome(Section):
     # Standard deviations on the log scale: of the ratio, and of its change in four weeks.
     uncertainty: FiniteFloat = Field(default=0.4, ge=0.001, le=5)
     drift: FiniteFloat = Field(default=0.06, ge=0.001, le=2)
+    # The standard deviation of the delay's mean, as a share of it.
+    delay_uncertainty: FiniteFloat = Field(default=0.15, ge=0, le=1)
     by_date: tuple[Period, ...] = ()
     by_age: AgeCurve | None = None
 
@@ -73,16 +75,44 @@ class Outcome(Section):
         return np.exp(np.interp(days, dates, np.log([getattr(period, of) for period in self.by_date])))
 
 
+class Waning(Section):
+    """A Weibull distribution of the days from seroconversion until an assay no longer sees antibodies."""
+
+    shape: FiniteFloat = Field(gt=0)
+    scale: FiniteFloat = Field(gt=0)
+
+
+class Antibodies(Section):
+    delay: Delay = Delay(mean=14, sd=6)
+    # By a word in the assay's name. Any other assay is taken not to wane.
+    waning: dict[str, Waning] = Field(default={})
+
+    def waning_of(self, assay: str) -> Waning | None:
+        return next((waning for word, waning in self.waning.items() if word.casefold() in assay), None)
+
+    def positive(self, assay: str, days: int) -> Floats:
+        """The chance of a positive test on each day since infection."""
+        waning = self.waning_of(assay)
+        lasting = np.exp(-((np.arange(days) / waning.scale) ** waning.shape)) if waning else np.ones(days)
+        return np.convolve(lasting, self.delay.probabilities())[:days]
+
+
 class Disease(Section):
     name: str
     description: str = ""
     sources: tuple[str, ...] = ()
+    # The first and last dates that the preset suits.
+    dates: tuple[datetime.date, datetime.date] | None = None
+    # What a column counts when nothing in its file says.
+    usual_series: Literal["cases", "deaths", "admissions"] = "cases"
     generation_interval: Delay
     cases: Outcome
     deaths: Outcome | None = None
+    admissions: Outcome | None = None
+    antibodies: Antibodies = Antibodies()
 
     def outcome(self, series: str) -> Outcome | None:
-        return {"cases": self.cases, "deaths": self.deaths}.get(series)
+        return {"cases": self.cases, "deaths": self.deaths, "admissions": self.admissions}.get(series)
 
     def generation_weights(self) -> Floats:
         """The share of a person's onward infections on each day. Nobody passes it on within the same day."""

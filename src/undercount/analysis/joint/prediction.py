@@ -32,7 +32,7 @@ def predict_joint(
     repeats: int = 1,
 ) -> Prediction:
     """Counts from the day `since` until `horizon` days after the last."""
-    model = JointModel(counts, gather(counts, settings).evidence, horizon)
+    model = JointModel(counts, gather(counts, settings), horizon)
     mode = model.fit()
     paths = draw_paths(model, mode, counts, rng)
     infections, future = paths.infections.copy(), slice(model.observed.stop, None)

@@ -43,16 +43,16 @@ class Stream:
 
     def __init__(
         self,
-        name: str,
         series: Series,
         origin: int,
         delay: Floats,
         ratio: Floats,
         curve: Spline,
         walk: Spline,
+        recent: Floats | None = None,
     ) -> None:
         """`ratio` is the assumed share of each day's infections, on a grid whose first day is `origin`."""
-        self.name, self.series, self.delay, self.ratio, self.walk = name, series, delay, ratio, walk
+        self.series, self.delay, self.ratio, self.walk = series, delay, ratio, walk
         self.weekday = np.ones(ratio.size)
         self.size = _USUAL_SIZE
         lengths = series.days
@@ -63,6 +63,10 @@ class Stream:
         )
         self.observation[self.covered] = np.repeat(np.arange(len(series)), lengths)
         self._starts = np.cumsum(lengths) - lengths
+        # The share of each observation that has been reported so far.
+        self.complete = np.ones(len(series))
+        if recent is not None:
+            self.complete = np.append(recent, 1.0)[np.minimum(series.end[-1] - series.end, recent.size)]
 
         # A coefficient of the curve moves four weeks of infections, and so that long plus the delay of
         # counts.
@@ -91,7 +95,7 @@ class Stream:
         return np.exp(self.walk.at(walk)) * delayed(infections * self.ratio, self.delay)
 
     def over_spans(self, daily: Floats) -> Floats:
-        return np.add.reduceat(daily[..., self.covered], self._starts, axis=-1) + SMALLEST
+        return np.add.reduceat(daily[..., self.covered], self._starts, axis=-1) * self.complete + SMALLEST
 
     def expected(self, infections: Floats, walk: Floats) -> Floats:
         return self.over_spans(self.weekday * self.trend(infections, walk))
@@ -113,7 +117,7 @@ class Stream:
         by_walk = (daily[self.covered, None] * self.walk.weights[self.covered]).ravel()
         values, weights = self.misfit(means)
         information = weights * negative_binomial_precision(means, self.size * self.series.days)
-        jacobian = np.bincount(self._entry, np.concatenate([by_curve, by_walk]))
+        jacobian = np.bincount(self._entry, np.concatenate([by_curve, by_walk])) * self.complete[self.rows]
         return Term(
             float(values.sum()),
             (self.series.count - means) * information,

@@ -5,7 +5,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from undercount.analysis.joint.model import Evidence
+from undercount.analysis.joint.evidence import Evidence
 from undercount.analysis.mdl.periods import Period
 from undercount.analysis.mdl.smoothing import smoothed
 from undercount.arrays import Floats

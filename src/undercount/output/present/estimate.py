@@ -14,6 +14,7 @@ from undercount.output.findings import (
     interval_numbers,
     people,
     percent,
+    rounded,
     two_places,
 )
 from undercount.output.present.shared import band_columns
@@ -54,6 +55,23 @@ def add_estimate(finding: Finding, counts: Counts, estimate: Estimate, disease: 
         )
     for name, columns in estimate.tables.items():
         finding.add_rows(name, keys | columns)
+    if moved := estimate.tables.get("sensitivity"):
+        rows = [
+            [name.capitalize(), rounded(value, 2), f"{factor - 1:+.1%}"]
+            for name, value, factor in zip(*moved.values(), strict=True)
+        ]
+        finding.listings["How the total moves with each assumption"] = [
+            ["Assumption", "Value", "If it were 10% higher"],
+            *rows,
+        ]
+        rows = [
+            [name.capitalize(), f"{factor:.2f}"]
+            for name, factor in zip(*estimate.tables["further_data"].values(), strict=True)
+        ]
+        finding.listings["What would narrow the interval most"] = [
+            ["With", "It would span this factor either way"],
+            *rows,
+        ]
     finding.answers.append(_answer(counts, estimate, disease))
 
 
@@ -76,7 +94,7 @@ def _answer(counts: Counts, estimate: Estimate, disease: Disease) -> Answer:
     rests = (
         f"The level rests on {anchors}."
         if anchors
-        else "The level is assumed, not measured: cases alone cannot show how many were missed."
+        else "The level is assumed, not measured: these counts alone cannot show how many were missed."
     )
     assumptions = [f"Disease: {disease.name}. {disease.description}".strip(), *estimate.assumptions]
     if estimate.extrapolated_days:

@@ -50,6 +50,7 @@ def estimate_charts(estimates: list[Estimate]) -> list[Drawable]:
             y_range=(0, 2.2 * highest) if several else None,
         )
     )
+    charts += [_surveys_chart(estimate) for estimate in estimates if "serology" in estimate.tables]
     if bands("reported_fraction"):
         charts.append(Chart("Share of infections reported", bands("reported_fraction"), percent=True))
     top = min(5.0, 1.1 * max(float(np.nanmax(trace.y)) for trace in bands("rt")))
@@ -129,6 +130,25 @@ def _infections_chart(estimate: Estimate, several: bool) -> Chart:
         shaded=_recent(estimate),
         caption="The band is the 90% interval.",
     )
+
+
+def _surveys_chart(estimate: Estimate) -> Chart:
+    table = estimate.tables["serology"]
+    days, seen = (table["start"].astype(np.int64) + table["end"].astype(np.int64)) // 2, table["prevalence"]
+    error = 1.96 * np.sqrt(seen * (1 - seen) / table["effective_n"])
+    traces = [
+        _band(estimate, "attack_rate", "ever infected"),
+        Trace("expected to test positive", days, table["median"], colour(2), "points"),
+        Trace(
+            "serosurvey",
+            days,
+            np.array([seen, np.maximum(seen - error, 0), seen + error]),
+            colour(1),
+            "marks",
+        ),
+    ]
+    caption = "Antibodies take two weeks to appear, and some assays lose them, so surveys lie below the line."
+    return Chart("Share of people infected, and the serosurveys", traces, percent=True, caption=caption)
 
 
 def _cost_chart(estimate: Estimate) -> Chart:
