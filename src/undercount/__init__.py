@@ -11,10 +11,12 @@ from undercount.version import __version__
 
 if TYPE_CHECKING:
     from undercount.api.assimilate import assimilate
+    from undercount.api.backtest import backtest
     from undercount.api.check import check
     from undercount.api.design import design
     from undercount.api.estimate import estimate
     from undercount.api.fit import fit
+    from undercount.api.forecast import forecast
     from undercount.api.monitor import monitor
     from undercount.api.quarantine import quarantine
     from undercount.api.result import Result
@@ -29,10 +31,12 @@ __all__ = [
     "Result",
     "__version__",
     "assimilate",
+    "backtest",
     "check",
     "design",
     "estimate",
     "fit",
+    "forecast",
     "monitor",
     "quarantine",
     "scenario",

@@ -72,7 +72,7 @@ def over_spans(daily: Floats, first: Ints, last: Ints) -> Floats:
 
 def reproduction_number(infections: Floats, generation_weights: Floats) -> Floats:
     """Infections over the infectiousness of those before. The first generation has too few before it."""
-    return infections / np.maximum(delayed(infections, generation_weights), 1e-300)
+    return infections / np.maximum(delayed(infections, generation_weights), 1e-200)
 
 
 def ceiling(population: float | None, days: int) -> Floats:

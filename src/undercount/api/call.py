@@ -73,7 +73,7 @@ class Call:
         reading = {
             name: value for name, value in self._keywords.items() if name in ReadKeywords.__annotations__
         }
-        return read_options(cast(ReadKeywords, reading), model_series=model_series)
+        return read_options(cast(ReadKeywords, reading), self.disease().usual_series, model_series)
 
     def read(self, data: Data, model_series: Mapping[str, bool] | None = None) -> Dataset:
         dataset = read(data, self.read_options(model_series))

@@ -15,6 +15,7 @@ from undercount.api.modelling import fit_settings, read_for_model
 from undercount.api.result import Result
 from undercount.batch.regions import recording_failure
 from undercount.data.counts import Counts, Population
+from undercount.data.options import sources_of
 from undercount.data.populations import population_size
 from undercount.days import day_of
 from undercount.errors import InputError
@@ -45,7 +46,7 @@ def scenario(
         method: How to fit, as for `fit`.
         days: How long to run on after the last count, or without data after the first intervention.
     """
-    sources = [] if data is None or (isinstance(data, list | tuple) and not data) else [data]
+    sources = [] if data is None else sources_of(data)
     call = Call(
         "scenario",
         [scenarios, *sources],
@@ -63,7 +64,7 @@ def scenario(
     if settings.changes is not None:
         with_levers(settings.choice.at(0, settings.changes), file.scenarios)
     if sources:
-        regions = read_for_model(call, sources[0], settings.choice)
+        regions = read_for_model(call, sources, settings.choice)
         if file.population:
             regions = [
                 replace(counts, population=counts.population or Population(file.population))

@@ -6,6 +6,9 @@ from undercount.cli.options import FITTING, MODELLING, READING, Files, option
 from undercount.cli.running import command
 
 _MDL = "For mdl and base"
+ReportingDelay = Annotated[float | None, option("Mean days until a count is added to its date.", "DAYS")]
+Weeks = Annotated[int | None, option("Weeks ahead. Default: 4.", "N")]
+Vintages = Annotated[str | None, option("Earlier versions of the counts: as_of,region,date,new_X.", "FILE")]
 OptionalModel = Annotated[str | None, option("A compartmental model, in place of the default.", "NAME|FILE")]
 
 
@@ -14,6 +17,13 @@ def estimate(
     data: Files,
     method: Annotated[list[str] | None, option("Repeatable. Default: joint.", "joint|mdl|base")] = None,
     ifr: Annotated[float | None, option("The infection fatality ratio, such as 0.007.", "SHARE")] = None,
+    ihr: Annotated[float | None, option("The share of the infected who are admitted.", "SHARE")] = None,
+    completeness: Annotated[
+        float | None, option("The share of deaths that is counted. Default: 1.", "SHARE")
+    ] = None,
+    reporting_delay: ReportingDelay = None,
+    vintages: Vintages = None,
+    pooling: Annotated[bool | None, option("Let regions borrow strength, which is the default.")] = None,
     serology: Annotated[
         str | None, option("Serosurveys: region,start,end,n,prevalence,lower,upper,assay.", "FILE")
     ] = None,
@@ -89,4 +99,38 @@ def quarantine(
     """How strong was quarantine, and what did reopening cost?
 
     Example: undercount quarantine counts.csv --population 7280000 --reopening 2020-05-15
+    """
+
+
+@command(FITTING + READING)
+def forecast(
+    data: Files,
+    weeks: Weeks = None,
+    model: OptionalModel = None,
+    tasks: Annotated[str | None, option("A hub's tasks.json, to write a file for.", "FILE")] = None,
+    hub_name: Annotated[str | None, option("For that file's name.", "TEAM-MODEL")] = None,
+    reporting_delay: ReportingDelay = None,
+    vintages: Vintages = None,
+) -> None:
+    """What will the next weeks bring?
+
+    Example: undercount forecast admissions.csv --disease influenza --tasks tasks.json --out next
+    """
+
+
+@command(FITTING + READING)
+def backtest(
+    data: Files,
+    first: Annotated[str | None, option("The first reference date. Default: 12 weeks back.", "DATE")] = None,
+    last: Annotated[str | None, option("The last reference date.", "DATE")] = None,
+    every: Annotated[int | None, option("Weeks between forecasts. Default: 1.", "N")] = None,
+    weeks: Weeks = None,
+    model: OptionalModel = None,
+    compare: Annotated[list[str] | None, option("Another team's hub file. Repeatable.", "FILE")] = None,
+    reporting_delay: ReportingDelay = None,
+    vintages: Vintages = None,
+) -> None:
+    """How good have such forecasts been?
+
+    Example: undercount backtest admissions.csv --disease influenza --vintages vintages.csv --out scores
     """

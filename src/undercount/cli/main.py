@@ -21,6 +21,8 @@ app = typer.Typer(
 for function in (
     data_commands.estimate,
     data_commands.check,
+    data_commands.forecast,
+    data_commands.backtest,
     data_commands.monitor,
     model_commands.scenario,
     model_commands.fit,

@@ -111,3 +111,8 @@ def read_options(
 def as_tuple(names: str | Sequence[str] | None) -> tuple[str, ...]:
     """One name or several, as several."""
     return (names,) if isinstance(names, str) else tuple(map(str, names or ()))
+
+
+def sources_of(data: Source | Sequence[Source]) -> list[Source]:
+    """One table or several, as several."""
+    return [data] if isinstance(data, pd.DataFrame | str) or not isinstance(data, Sequence) else list(data)

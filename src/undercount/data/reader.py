@@ -4,12 +4,11 @@ from collections.abc import Sequence
 from dataclasses import dataclass, replace
 
 import numpy as np
-import pandas as pd
 
 from undercount.data.counts import SERIES, Counts
 from undercount.data.forms import evident_form
 from undercount.data.layouts.recognise import read_contents
-from undercount.data.options import Form, ReadOptions, Source
+from undercount.data.options import Form, ReadOptions, Source, sources_of
 from undercount.data.plausibility import check_plausible
 from undercount.data.populations import find_populations
 from undercount.data.records import Record
@@ -36,7 +35,7 @@ class Dataset:
 
 
 def read(data: Source | Sequence[Source], options: ReadOptions) -> Dataset:
-    sources = [data] if isinstance(data, pd.DataFrame | str) or not isinstance(data, Sequence) else data
+    sources = sources_of(data)
     if not sources:
         raise InputError("No data were given. Name at least one file.")
     tables = [open_table(source, encoding=options.encoding, sheet=options.sheet) for source in sources]

@@ -174,3 +174,18 @@ def _spread_backlogs(name: str, series: Series, log: list[Repair]) -> Series:
             )
             log.append(Repair(name, int(series.end[index]), "isolated spike", detail))
     return replace(series, count=count)
+
+
+def without_last_dump(series: Series) -> Series:
+    """For a forecast, which cannot wait to see whether a jump in the last two days is the start of a wave."""
+    rate, count = series.count / series.days, series.count.copy()
+    for index in range(max(len(series) - 2, 2 * _NEIGHBOURS + 1), len(series)):
+        before = rate[index - 2 * _NEIGHBOURS : index]
+        usual = np.median(before) * series.days[index]
+        if (
+            series.days[index] < 7
+            and rate[index] > _DUMP_RATIO * np.sort(before)[-2]
+            and count[index] - usual > _DUMP_LEAST_EXCESS
+        ):
+            count[index] = usual
+    return replace(series, count=count)

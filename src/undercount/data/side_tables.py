@@ -24,7 +24,7 @@ class SideTable:
     def __init__(self, source: Source, options: ReadOptions) -> None:
         table = open_table(source, encoding=options.encoding)
         self._options = options
-        filled = np.sum([[bool(c.text(row)) for row in range(len(table))] for c in table.columns], axis=0)
+        filled = np.sum([np.array(list(map(bool, c.distinct)))[c.codes] for c in table.columns], axis=0)
         first = table.columns[0]
         # A note fills one cell with a sentence. A name alone is a row that lacks its values.
         is_note = [
@@ -44,7 +44,7 @@ class SideTable:
 
     def texts(self, header: str) -> list[str]:
         column = self.table.find(header)
-        return [column.text(row) if column else "" for row in range(len(self.table))]
+        return [column.distinct[code] for code in column.codes] if column else [""] * len(self.table)
 
     def numbers(self, header: str, *, required: bool = True, whole: bool = False) -> Floats:
         if not required and self.table.find(header) is None:

@@ -152,10 +152,12 @@ class Annealer:
 
     def information(self, point: Floats) -> Bordered:
         """About a path, from the measurements and the model alone, but for a flat prior over each range."""
-        normal = self.action.normal(point, self.precision())
+        normal, prior = self.action.normal(point, self.precision()), 12 / self.ranges**2
+        # A path can stray on all its days at once, so they share one prior's worth.
+        self.action.split(prior)[0][:] /= self.action.days
         for damping in (1e-15, 1e-13, 1e-11):
             try:
-                return normal.factor(12 / self.ranges**2, damping)
+                return normal.factor(prior, damping)
             except np.linalg.LinAlgError:
                 continue
         raise NumericalError(

@@ -91,6 +91,7 @@ class Chart:
         }
         data = fixed + [part | {"visible": label == framed[-1][0]} for label, part in framed]
         layout: dict[str, Any] = _layout(self) | {"sliders": [slider], "height": 460}
+        layout["margin"]["r"] = 40
         # The axis would otherwise move with the slider.
         every = np.concatenate(
             [trace.x for traces in (self.traces, *self.frames.values()) for trace in traces]

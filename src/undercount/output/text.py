@@ -33,12 +33,19 @@ def answer_text(run: Run) -> str:
     answers = run.answers()
     has_methods = len({answer.method for answer in answers}) > 1
     blocks = [_in_full(answer, False) for answer in (run.overall.answers if run.overall else ())]
-    if len(answers) == 1 or (len(answers) <= _MOST_IN_FULL and not has_methods and not run.overall):
+    if len(answers) == 1 or (len(answers) <= _MOST_IN_FULL and not has_methods):
         blocks += [_in_full(answer, has_methods) for answer in answers]
     else:
         blocks += [_in_full(answers[0], True)] if len(run.findings) == 1 else []
         blocks.append(_overview(answers, has_methods))
     stated = Counter(text for answer in answers for text in answer.assumptions)
+    stated.update(
+        {
+            text: len(answers)
+            for answer in (run.overall.answers if run.overall else ())
+            for text in answer.assumptions
+        }
+    )
     # With many regions, only what holds for most of them.
     shown = [
         text

@@ -148,6 +148,15 @@ def _answer(
             f"Only {found.agreeing} of {len(found.paths)} starts agree, so there may be other answers as "
             "good."
         )
+    if strained := [
+        name
+        for name, limits in found.action.constants.items()
+        if np.isclose(found.estimates[name], limits, rtol=0.002, atol=1e-6).any()
+    ]:
+        warnings.append(
+            f"{' and '.join(strained)} ended at a bound, a sign that the model's fixed rates do not suit "
+            "these data."
+        )
     if found.misfit > _POOR_FIT:
         warnings.append(
             f"The model misses the measurements by {found.misfit:.0f} times their noise, so even narrow "

@@ -65,6 +65,8 @@ def add_monitoring(finding: Finding, state: RegionState, warnings: Sequence[str]
         last = scores[-1]
         subject = f"The count of {last.observed:,.0f} {state.series} on {last.date}"
         headline = f"{subject} {_VERDICTS[last.kind]}. {last.note}".strip()
+        if new and new[-1] is not last:
+            headline = f"There is a new ANOMALY, on {new[-1].date}. {headline}"
         facts += [
             Fact("Latest", f"{last.observed:,.0f} {last.kind or ''}".strip(), last.observed),
             interval_fact("Predicted (95%)", _rows([last.predicted])[:, 0], people),
