@@ -1,6 +1,8 @@
 """What the benchmarks share: where the real data are, timing, and Markdown tables."""
 
 import os
+import subprocess
+import sys
 import time
 from collections.abc import Callable, Iterable, Sequence
 from pathlib import Path
@@ -21,6 +23,22 @@ def seconds(work: Callable[[], object], repeats: int = 5) -> float:
         work()
         times.append(time.perf_counter() - began)
     return min(times)
+
+
+def process(*arguments: object, repeats: int = 3) -> tuple[float, float]:
+    """The seconds and peak megabytes of a Python process, at the best of some runs."""
+    runs = []
+    for _ in range(repeats):
+        began = time.perf_counter()
+        # A child starts out at its parent's size, so a small parent measures it.
+        watcher = (
+            "import resource, subprocess, sys; subprocess.run(sys.argv[1:], check=True, capture_output=True);"
+            "print(resource.getrusage(resource.RUSAGE_CHILDREN).ru_maxrss)"
+        )
+        command = [sys.executable, "-S", "-c", watcher, sys.executable, *map(str, arguments)]
+        kilobytes = int(subprocess.run(command, check=True, capture_output=True).stdout)
+        runs.append((time.perf_counter() - began, kilobytes / 1024))
+    return min(runs)
 
 
 def print_table(header: Sequence[str], rows: Iterable[Sequence[object]]) -> None:

@@ -1,14 +1,10 @@
 """Time and memory of `estimate` on one core, each beside a yardstick from the same run."""
 
-import subprocess
-import sys
-import time
-
 import numpy as np
 from threadpoolctl import threadpool_limits
 
 import undercount
-from benchmarks.common import DATA, print_table, require_data, seconds
+from benchmarks.common import DATA, print_table, process, require_data, seconds
 from benchmarks.serosurveys import spring_periods
 from examples.outbreak import simulate
 from undercount.analysis.joint.estimate import estimate_joint
@@ -16,22 +12,6 @@ from undercount.analysis.joint.evidence import JointSettings
 from undercount.data.options import read_options
 from undercount.data.reader import read
 from undercount.model.disease import load_disease
-
-
-def process(*arguments: object, repeats: int = 3) -> tuple[float, float]:
-    """The seconds and peak megabytes of a Python process, at the best of some runs."""
-    runs = []
-    for _ in range(repeats):
-        began = time.perf_counter()
-        # A child starts out at its parent's size, so a small parent measures it.
-        watcher = (
-            "import resource, subprocess, sys; subprocess.run(sys.argv[1:], check=True, capture_output=True);"
-            "print(resource.getrusage(resource.RUSAGE_CHILDREN).ru_maxrss)"
-        )
-        command = [sys.executable, "-S", "-c", watcher, sys.executable, *map(str, arguments)]
-        kilobytes = int(subprocess.run(command, check=True, capture_output=True).stdout)
-        runs.append((time.perf_counter() - began, kilobytes / 1024))
-    return min(runs)
 
 
 def main() -> None:

@@ -9,8 +9,7 @@ import pandas as pd
 import pyarrow as pa
 import pyarrow.csv
 
-from benchmarks.common import print_table, seconds
-from benchmarks.estimate_speed import process
+from benchmarks.common import print_table, process, seconds
 from undercount.data.options import ReadOptions
 from undercount.data.reader import read
 

@@ -14,10 +14,7 @@ def main(folder: Path) -> None:
     counts = folder / "simulated outbreak.csv"
     outbreak.counts.to_csv(counts, index=False)
     outbreak.truth.to_csv(folder / "truth.csv", index=False)
-    print(
-        "These data are simulated, so the truth is known. The first run compiles a model, which "
-        "takes a while.\n"
-    )
+    print("These data are simulated, so the truth is known. The first run compiles, for up to a minute.\n")
 
     result = undercount.estimate(counts, population=outbreak.population, method=["joint", "mdl", "base"])
     result.save(folder)
@@ -27,18 +24,19 @@ def main(folder: Path) -> None:
         f"{'truth':8}{truth['cumulative_infections']:12,}  "
         f"{'':24}{cases / truth['cumulative_infections']:8.0%}{truth['rt']:7.2f}"
     )
-    for answer in result.regions:
+    anchored = undercount.estimate(counts, population=outbreak.population, method="mdl", mdl_anchor=True)
+    for label, answer in zip(
+        ("joint", "mdl", "base", "mdl *"), result.regions + anchored.regions, strict=True
+    ):
         total, share, rt = (
             answer.numbers[name] for name in ("cumulative_infections", "cumulative_reported_fraction", "rt")
         )
         interval = f"{total['lower']:,.0f} to {total['upper']:,.0f}"
-        print(
-            f"{answer.method:8}{total['median']:12,.0f}  "
-            f"{interval:<24}{share['median']:8.0%}{rt['median']:7.2f}"
-        )
+        print(f"{label:8}{total['median']:12,.0f}  {interval:<24}{share['median']:8.0%}{rt['median']:7.2f}")
     print(
-        f"\n{cases:,} cases were reported. `joint` also uses deaths; for `mdl` and `base` the level "
-        "is assumed."
+        f"\n{cases:,} cases were reported. `joint` also uses deaths. `mdl` and `base` see only the cases, "
+        "which\n"
+        "cannot fix the level, so they can be far out. * is `mdl` with --mdl-anchor, which adds the deaths."
     )
 
     chart = result.plot(chart="Total infections, by method")

@@ -47,9 +47,13 @@ def test_short_chains_are_not_passed_off_as_converged():
 def test_arviz_opens_the_draws(tmp_path):
     result = undercount.fit("sir", noisy("sir", 60), population=1e6, method="mcmc")
     result.save(tmp_path)
-    table = pd.read_csv(tmp_path / "draws.csv").drop(columns="region").set_index(["chain", "draw"])
+    table = pd.read_csv(tmp_path / "draws.csv").pivot(
+        index=["chain", "draw"], columns="parameter", values="value"
+    )
     theirs = summary(xarray.DataTree.from_dict({"posterior": table.to_xarray()}), round_to="none")
-    np.testing.assert_allclose(theirs["r_hat"], result.to_frame()["rhat"], atol=1e-3)
+    np.testing.assert_allclose(
+        theirs["r_hat"][result.to_frame()["parameter"]], result.to_frame()["rhat"], atol=1e-3
+    )
 
 
 @pytest.mark.parametrize("changes", [0, 1])

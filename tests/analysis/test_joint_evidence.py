@@ -157,7 +157,7 @@ def test_the_stated_sensitivities_are_what_a_refit_gives(outbreak, tmp_path):
     stated = estimate(outbreak).to_frame("sensitivity").set_index("assumption")["factor"]
     for old, new, name in (
         ("ratio = 0.0065", "ratio = 0.00715", "infection fatality ratio"),
-        ("mean = 28, sd = 11", "mean = 30.8, sd = 12.1", "days from infection to deaths"),
+        ("mean = 30, sd = 11", "mean = 33, sd = 12.1", "days from infection to deaths"),
     ):
         (tmp_path / "d.toml").write_text(built_in("diseases")["covid-19"].read_text().replace(old, new))
         moved = (

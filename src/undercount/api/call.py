@@ -2,7 +2,7 @@
 
 import hashlib
 import shlex
-from collections.abc import Callable, Mapping, Sequence
+from collections.abc import Callable, Iterator, Mapping, Sequence
 from functools import partial
 from pathlib import Path
 from typing import Any, TypeAlias, cast
@@ -11,14 +11,16 @@ import pandas as pd
 
 from undercount.api.keywords import Keywords
 from undercount.api.result import Result
+from undercount.batch.checkpoints import Checkpoints
 from undercount.batch.executor import Executor
+from undercount.batch.fingerprints import fingerprint
 from undercount.data.options import ReadKeywords, ReadOptions, Source, read_options
 from undercount.data.reader import Dataset, read
 from undercount.data.side_tables import SideTable
 from undercount.errors import InputError, suggest
 from undercount.model.disease import DEFAULT_DISEASE, Disease, load_disease
 from undercount.output.findings import Finding, Run
-from undercount.tasks import Item, Spread, in_turn
+from undercount.tasks import Item, Outcome, Spread, in_turn
 
 Data: TypeAlias = Source | Sequence[Source]
 
@@ -54,6 +56,7 @@ class Call:
             name: value for name, value in given.items() if name not in _NOT_RECORDED and not _is_unset(value)
         }
         self.inputs: dict[str, str] = {}
+        self._checkpoints: Checkpoints | None = None
         self.notes: list[str] = []
         self.warnings: list[str] = []
         for source in (*arguments[:1], given.get("model"), keywords.get("disease")):
@@ -88,7 +91,17 @@ class Call:
         """Regions share the executor. A single region has it to itself, for its starts or refits."""
         if len(regions) == 1:
             return [task(regions[0], self.executor.map)]
-        return list(self.executor.map(partial(_alone, task), regions))
+        return self._stored(partial(_alone, task), regions)
+
+    def resumable(self, task: Callable[[Item], Outcome], items: Sequence[Item], /) -> Iterator[Outcome]:
+        """For a pass over regions that an interrupted run should not have to repeat."""
+        return iter(self._stored(task, items)) if len(items) > 1 else self.executor.map(task, items)
+
+    def _stored(self, task: Callable[[Item], Outcome], items: Sequence[Item]) -> Sequence[Outcome]:
+        self._checkpoints = self._checkpoints or Checkpoints(
+            fingerprint(self.command, self.inputs, _recorded(self._options))
+        )
+        return self._checkpoints.map(self.executor.map, task, items)
 
     def side_table(self, source: Source) -> SideTable:
         side = SideTable(source, self.read_options())
@@ -129,7 +142,8 @@ class Call:
                 self.notes,
                 self.warnings,
                 overall,
-            )
+            ),
+            self._checkpoints,
         )
 
 

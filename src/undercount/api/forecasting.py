@@ -44,9 +44,7 @@ def prepare(
         return (
             regions,
             history,
-            Ensemble(
-                history, JointSettings(call.disease(), recent=stated), weeks, call.seed, call.executor.map
-            ),
+            Ensemble(history, JointSettings(call.disease(), recent=stated), weeks, call.seed, call.resumable),
         )
     # Imported here, so that the ensemble never waits for Numba.
     from undercount.analysis.forecast.by_model import ModelForecaster
@@ -58,4 +56,4 @@ def prepare(
         )
     settings = fit_settings(options["model"], "mcmc", keywords)
     check_pairing(call, regions, settings.choice)
-    return regions, history, ModelForecaster(settings, weeks, call.seed, call.executor.map)
+    return regions, history, ModelForecaster(settings, weeks, call.seed, call.resumable)

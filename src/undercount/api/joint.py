@@ -82,7 +82,7 @@ def pooled(call: Call, regions: list[Region]) -> list[Region]:
     has_both = sum("cases" in each.counts.series and len(each.counts.series) > 1 for each in regions)
     if has_both < 3:
         return regions
-    pools = pool(list(call.executor.map(_digest, regions)))
+    pools = pool(list(call.resumable(_digest, regions)))
     return [
         Region(each.counts, replace(each.settings, pool=own))
         for each, own in zip(regions, pools, strict=True)

@@ -1,10 +1,11 @@
 """Result: what every public function returns."""
 
 from pathlib import Path
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING, Any, Literal
 
 import pandas as pd
 
+from undercount.batch.checkpoints import Checkpoints
 from undercount.errors import InputError, suggest
 from undercount.output import saving, tables
 from undercount.output.findings import Answer, Run
@@ -18,13 +19,18 @@ if TYPE_CHECKING:
 class Result:
     """The tables, charts and answers of one call. Printing it gives the short answer."""
 
-    def __init__(self, run: Run) -> None:
-        self._run = run
+    def __init__(self, run: Run, checkpoints: Checkpoints | None = None) -> None:
+        self._run, self._checkpoints = run, checkpoints
+        self._keep_for_resuming(False)
+
+    def _keep_for_resuming(self, is_needed: bool) -> None:
+        if self._checkpoints:
+            self._checkpoints.finished(not is_needed)
 
     @property
     def regions(self) -> list[Answer]:
         """Each region's status, convergence, headline numbers, assumptions and warnings."""
-        return self._run.answers()
+        return list(self._run.answers)
 
     @property
     def warnings(self) -> list[str]:
@@ -72,12 +78,14 @@ class Result:
         chosen = finding.charts[titles.index(chart) if isinstance(chart, str) else chart]
         return Figure(chosen.figure()).update_layout(title=chosen.title, margin={"t": 90}, title_y=0.97)
 
-    def save(self, folder: str | Path) -> None:
+    def save(self, folder: str | Path, *, format: Literal["csv", "parquet"] = "csv") -> None:
         """Write the tables, summary.json and report.html.
 
         Earlier results are replaced only once all are written.
         """
-        saving.save(self._run, Path(folder))
+        self._keep_for_resuming(True)
+        saving.save(self._run, Path(folder), format)
+        self._keep_for_resuming(False)
 
     def __str__(self) -> str:
         return answer_text(self._run)

@@ -1,7 +1,9 @@
 """Where tasks can run: processes on this machine, or a Dask cluster."""
 
 import multiprocessing
+import os
 import signal
+import threading
 import uuid
 from collections.abc import Callable
 from concurrent.futures import CancelledError, ProcessPoolExecutor
@@ -46,13 +48,24 @@ def _run(task: Callable[[Item], Outcome], item: Item, version: str) -> Outcome:
     return task(item)
 
 
+def _serve_the_parent() -> None:
+    """It hears Ctrl-C too, and stops its workers itself. If it is killed outright, they must not linger."""
+    signal.signal(signal.SIGINT, signal.SIG_IGN)
+
+    def follow() -> None:
+        if parent := multiprocessing.parent_process():
+            parent.join()
+            os._exit(1)
+
+    threading.Thread(target=follow, daemon=True).start()
+
+
 class Processes:
     def __init__(self, count: int) -> None:
         self.count, self._others = count, set(multiprocessing.active_children())
-        # Forking is unsafe once Arrow or a progress bar has started threads. The parent hears Ctrl-C too,
-        # and stops the workers itself.
+        # Forking is unsafe once Arrow or a progress bar has started threads.
         context = multiprocessing.get_context("spawn")
-        self._pool = ProcessPoolExecutor(count, context, signal.signal, (signal.SIGINT, signal.SIG_IGN))
+        self._pool = ProcessPoolExecutor(count, context, _serve_the_parent)
 
     def submit(self, task: Callable[[Item], Outcome], item: Item) -> Pending[Outcome]:
         lost = InputError(

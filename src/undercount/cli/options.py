@@ -110,6 +110,7 @@ ANNEALING = MODELLING[:1] + _shared(
 RUNNING = _shared(
     "Running",
     ("out", Path, "DIR", "Also write the tables, summary.json and report.html here."),
+    ("format", str, "csv|parquet", "Of those tables. Default: csv."),
     ("seed", int, "N", "The same seed gives the same tables. There is a fixed default."),
     ("jobs", int, "N", "Processes to use. Default: every core, if the work is long."),
     ("scheduler", str, "ADDRESS", "A Dask scheduler, in place of local processes."),

@@ -59,12 +59,13 @@ def command(shared: Sequence[inspect.Parameter] = ()) -> Callable[[Callable[...,
     def decorate(function: Callable[..., None]) -> Callable[..., None]:
         @wraps(function)
         def run(**given: Any) -> None:
-            from undercount.output.saving import check_writable
+            from undercount.output.saving import check_format, check_writable
 
             keywords: dict[str, Any] = {"jobs": 0} | {
                 name: value for name, value in given.items() if value is not None
             }
-            out = keywords.pop("out", None)
+            out, table_format = keywords.pop("out", None), keywords.pop("format", "csv")
+            check_format(table_format)
             if "column" in keywords:
                 keywords["column"] = pairs("--column", keywords["column"], "cases=Positives")
             for name, flag, example in _SETTINGS:
@@ -80,7 +81,9 @@ def command(shared: Sequence[inspect.Parameter] = ()) -> Callable[[Callable[...,
 
                 def deliver(result: "Result") -> None:
                     stack.close()
-                    _deliver(result, out)
+                    if out:
+                        result.save(out, format=table_format)
+                    _show(result, out)
 
                 keywords["progress"] = stack.enter_context(progress_bar())
                 if "deliver" in inspect.signature(public).parameters:
@@ -101,12 +104,10 @@ def command(shared: Sequence[inspect.Parameter] = ()) -> Callable[[Callable[...,
     return decorate
 
 
-def _deliver(result: "Result", out: Path | None) -> None:
+def _show(result: "Result", out: Path | None) -> None:
     from undercount.api.result import run_of
     from undercount.output.text import printable, warning_lines
 
-    if out:
-        result.save(out)
     run = run_of(result)
     # How a file was read is the answer of `check`, and a side note to any other.
     for note in run.notes:

@@ -5,7 +5,6 @@ Solvers take addresses, so each is compiled once for all models, and a new model
 
 import hashlib
 import logging
-import os
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager, suppress
 from functools import cache
@@ -13,12 +12,12 @@ from pathlib import Path
 from typing import Any, TypeVar, cast
 
 import numba
-import platformdirs
 from llvmlite import ir
 from numba.core import event
 from numba.extending import intrinsic, register_jitable
 
 from undercount.arrays import Floats
+from undercount.folders import cache_root
 
 Function = TypeVar("Function", bound=Callable[..., Any])
 
@@ -43,8 +42,7 @@ def cache_folder() -> Path:
         source = path.read_bytes()
         if path.stem in _REACH_MACHINE_CODE or b"@compiled" in source or b"@helper" in source:
             digest.update(source)
-    root = os.environ.get("UNDERCOUNT_CACHE") or platformdirs.user_cache_dir("undercount")
-    return Path(root) / digest.hexdigest()[:16]
+    return cache_root() / digest.hexdigest()[:16]
 
 
 @contextmanager

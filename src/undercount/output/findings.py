@@ -3,6 +3,7 @@
 import math
 from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass, field
+from functools import cached_property
 from typing import Any, Literal, NamedTuple, TypeAlias
 
 from undercount.arrays import Floats
@@ -76,6 +77,7 @@ class Run:
         yield from [self.overall] if self.overall else []
         yield from self.findings
 
+    @cached_property
     def answers(self) -> list[Answer]:
         return [answer for finding in self.findings for answer in finding.answers]
 

@@ -27,7 +27,7 @@ def write_report(run: Run, path: Path) -> None:
     environment = jinja2.Environment(
         loader=loader, autoescape=True, undefined=jinja2.StrictUndefined, trim_blocks=True, lstrip_blocks=True
     )
-    answers = run.answers()
+    answers = run.answers
     page = environment.get_template("report.html").generate(
         run=run,
         version=__version__,

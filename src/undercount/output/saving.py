@@ -10,14 +10,13 @@ import threading
 from collections.abc import Iterable, Iterator
 from contextlib import ExitStack, contextmanager, suppress
 from pathlib import Path
-from typing import IO
 
 from undercount.data.vocabulary import fold
-from undercount.errors import InputError
+from undercount.errors import InputError, suggest
 from undercount.output.findings import Run
 from undercount.output.report import write_report
 from undercount.output.summary import summary_of
-from undercount.output.tables import write_csv, write_header
+from undercount.output.tables import WRITERS, Writer
 
 _SUMMARY, _REPORT = "summary.json", "report.html"
 
@@ -48,41 +47,48 @@ def check_writable(folder: Path) -> None:
         pass
 
 
-def save(run: Run, folder: Path) -> None:
+def check_format(name: str) -> None:
+    if name not in WRITERS:
+        raise InputError(f"--format: {name!r} is not a choice. {suggest(name, WRITERS)}")
+
+
+def save(run: Run, folder: Path, table_format: str) -> None:
+    check_format(table_format)
     with writing(folder):
         folder.mkdir(parents=True, exist_ok=True)
         with tempfile.TemporaryDirectory(prefix=".writing-", dir=folder) as temporary:
             draft = Path(temporary)
-            names = [*_write_tables(run, draft), _REPORT]
+            names = [*_write_files(run, draft, table_format), _REPORT]
             write_report(run, draft / _REPORT)
             summary = summary_of(run) | {"files": names}
-            (draft / _SUMMARY).write_text(
-                json.dumps(summary, indent=1, ensure_ascii=False) + "\n", encoding="utf-8"
-            )
+            with (draft / _SUMMARY).open("w", encoding="utf-8") as file:
+                json.dump(summary, file, indent=1, ensure_ascii=False)
             _publish(draft, folder, [*names, _SUMMARY], run)
 
 
-def _write_tables(run: Run, folder: Path) -> list[str]:
-    files: dict[str, IO[bytes]] = {}
+def _write_files(run: Run, folder: Path, table_format: str) -> list[str]:
+    writers: dict[str, Writer] = {}
     others = []
     with ExitStack() as stack:
 
-        def opened(name: str, header: Iterable[str]) -> IO[bytes]:
-            if name not in files:
-                files[name] = stack.enter_context((folder / f"{name}.csv").open("wb"))
-                write_header(files[name], header)
-            return files[name]
+        def opened(name: str, header: Iterable[str]) -> Writer:
+            if name not in writers:
+                file = stack.enter_context((folder / f"{name}.{table_format}").open("wb"))
+                writers[name] = WRITERS[table_format](file, list(header))
+            return writers[name]
 
         for finding in run.all_findings():
             for name, pieces in finding.tables.items():
                 for piece in pieces:
-                    write_csv(opened(name, piece), piece)
+                    opened(name, piece).add(piece)
             for name, text in finding.files.items():
                 (folder / name).write_text(text, encoding="utf-8")
                 others.append(name)
         for name, header in run.schemas.items():
             opened(name, header)
-    return [f"{name}.csv" for name in files] + others
+        for writer in writers.values():
+            writer.finish()
+    return [f"{name}.{table_format}" for name in writers] + others
 
 
 def _publish(draft: Path, folder: Path, names: list[str], run: Run) -> None:

@@ -28,7 +28,7 @@ def summary_of(run: Run) -> dict[str, Any]:
         "notes": run.notes,
         "warnings": run.warnings,
         **overall,
-        "regions": [_region(answer) for answer in run.answers()],
+        "regions": [_region(answer) for answer in run.answers],
     }
     return dict(plain(summary))
 

@@ -1,5 +1,6 @@
 """Turns pieces of tables into Arrow, and Arrow into CSV that is safe to open in a spreadsheet."""
 
+from abc import ABC, abstractmethod
 from collections.abc import Iterable, Sequence
 from typing import IO, Any
 
@@ -10,7 +11,7 @@ import pyarrow.compute as pc
 from undercount.arrays import Floats, Ints
 from undercount.output.findings import Columns
 
-_DIGITS = 7
+_DIGITS, _BATCH_ROWS = 7, 100_000
 # A spreadsheet would run such a cell as a formula. A plain negative number is harmless.
 _FORMULA = r"^[=@\t\r]|^[-+].*[^0-9.]"
 
@@ -63,13 +64,58 @@ def _cells(column: Any) -> Any:
     return pc.fill_null(text, "")
 
 
-def write_csv(file: IO[bytes], columns: Columns) -> None:
-    """Append rows. pandas would take most of a minute over the millions of rows that counties give."""
-    table = to_arrow(columns)
-    if table.num_rows:
+class Writer(ABC):
+    """Gathers pieces into batches, since a small piece costs nearly as much to write as a large one."""
+
+    def __init__(self, file: IO[bytes], header: list[str]) -> None:
+        self.file, self.header = file, header
+        self._waiting: list[Any] = []
+        self._rows = 0
+
+    def add(self, piece: Columns) -> None:
+        self._waiting.append(to_arrow({name: piece[name] for name in self.header}))
+        self._rows += self._waiting[-1].num_rows
+        if self._rows >= _BATCH_ROWS:
+            self._flush()
+
+    def _flush(self) -> None:
+        if self._rows:
+            self._write(pa.concat_tables(self._waiting, promote_options="permissive").combine_chunks())
+        self._waiting, self._rows = [], 0
+
+    @abstractmethod
+    def _write(self, table: Any) -> None: ...
+
+    def finish(self) -> None:
+        self._flush()
+
+
+class CsvWriter(Writer):
+    """pandas would take most of a minute over the millions of rows that counties give."""
+
+    def __init__(self, file: IO[bytes], header: list[str]) -> None:
+        super().__init__(file, header)
+        self._write(to_arrow({name: name for name in header}))
+
+    def _write(self, table: Any) -> None:
         lines = pc.binary_join_element_wise(*map(_cells, table.columns), ",")
-        file.write(("\n".join(lines.to_pylist()) + "\n").encode())
+        self.file.write(("\n".join(lines.to_pylist()) + "\n").encode())
 
 
-def write_header(file: IO[bytes], header: Iterable[str]) -> None:
-    write_csv(file, {name: name for name in header})
+class ParquetWriter(Writer):
+    _writer: Any = None
+
+    def _write(self, table: Any) -> None:
+        import pyarrow.parquet
+
+        self._writer = self._writer or pyarrow.parquet.ParquetWriter(self.file, table.schema)
+        self._writer.write_table(table.cast(self._writer.schema))
+
+    def finish(self) -> None:
+        super().finish()
+        if self._writer is None:
+            self._write(joined([], self.header))
+        self._writer.close()
+
+
+WRITERS: dict[str, type[Writer]] = {"csv": CsvWriter, "parquet": ParquetWriter}

@@ -30,7 +30,7 @@ def _wrapped(text: str, indent: str = "") -> str:
 
 
 def answer_text(run: Run) -> str:
-    answers = run.answers()
+    answers = run.answers
     has_methods = len({answer.method for answer in answers}) > 1
     blocks = [_in_full(answer, False) for answer in (run.overall.answers if run.overall else ())]
     if len(answers) == 1 or (len(answers) <= _MOST_IN_FULL and not has_methods):
@@ -103,7 +103,7 @@ def aligned(rows: Sequence[Sequence[str]]) -> list[str]:
 
 def warning_lines(run: Run) -> list[str]:
     """The run's warnings and the first of the regions', with failures ahead of the rest."""
-    answers = run.answers()
+    answers = run.answers
     is_single = len(run.findings) == 1
     grave = [f"{a.region}: failed: {a.headline}" for a in answers if a.status == "failed"]
     grave += [f"{a.region}: the fit did not converge. Do not rely on it." for a in answers if not a.converged]

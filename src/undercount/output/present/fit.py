@@ -126,9 +126,14 @@ def _add_parameters(finding: Finding, fit: Fit) -> None:
     )
     if fit.method != "least-squares":
         draws = fit.sample.draws if fit.sample else fit.draws[None]
-        chain, draw = np.indices(draws.shape[:2]).reshape(2, -1)
-        columns = dict(zip(names, draws.reshape(-1, len(names)).T, strict=True))
-        finding.add_rows("draws", {"region": finding.region, "chain": chain, "draw": draw, **columns})
+        chain, draw, which = np.indices(draws.shape).reshape(3, -1)
+        keys = {
+            "region": finding.region,
+            "chain": chain,
+            "draw": draw,
+            "parameter": np.array(names, dtype=object)[which],
+        }
+        finding.add_rows("draws", keys | {"value": draws.ravel()})
 
 
 def _add_fitted(finding: Finding, fit: Fit, predicted: dict[str, Floats]) -> None:

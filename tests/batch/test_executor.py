@@ -1,0 +1,149 @@
+import os
+import resource
+import signal
+import subprocess
+import sys
+import time
+from functools import partial
+
+import numpy as np
+import pandas as pd
+import pytest
+from distributed import LocalCluster
+
+import undercount
+from undercount.api import estimate
+from undercount.batch.fingerprints import fingerprint
+
+
+@pytest.fixture(scope="module")
+def regions(outbreak):
+    rng, counts = np.random.default_rng(1), outbreak.counts
+    return pd.concat(
+        counts.assign(region=f"r{n}", new_cases=rng.binomial(counts["new_cases"], 0.5)) for n in range(24)
+    )
+
+
+@pytest.fixture
+def cache(tmp_path, monkeypatch):
+    monkeypatch.setattr("undercount.batch.checkpoints.cache_root", lambda: tmp_path / "cache")
+    return tmp_path / "cache/unfinished"
+
+
+@pytest.fixture
+def cluster():
+    with LocalCluster(n_workers=2, threads_per_worker=1, host="127.0.0.1", dashboard_address=None) as started:
+        yield started
+
+
+@pytest.mark.parametrize("command", ["estimate", "forecast", "simulate", "fit"])
+def test_processes_give_what_one_does(regions, command):
+    call = {
+        "estimate": partial(undercount.estimate, regions, region=["r0", "r1", "r2"]),
+        "forecast": partial(undercount.forecast, regions, region=["r0", "r1"]),
+        "simulate": partial(undercount.simulate, "sir", engine="binomial", runs=5),
+        "fit": partial(undercount.fit, "sir", regions, region="r0", until="2020-08-15", population=1e6),
+    }[command]
+    assert call(jobs=1).to_frame().equals(call(jobs=2).to_frame())
+
+
+def test_a_cluster_gives_the_same_though_a_worker_is_killed(regions, cluster):
+    killed = []
+
+    def kill_one(done, total):
+        if done == 5 and not killed:
+            killed.append(cluster.workers[0].pid)
+            os.kill(killed[0], signal.SIGKILL)
+
+    found = undercount.estimate(regions, scheduler=cluster.scheduler_address, progress=kill_one).to_frame()
+    assert killed
+    assert found.equals(undercount.estimate(regions).to_frame())
+
+
+def interrupted(regions, **options):
+    def stop(done, total):
+        if done == 11:
+            raise KeyboardInterrupt
+
+    with pytest.raises(KeyboardInterrupt):
+        undercount.estimate(regions, pooling=False, progress=stop, **options)
+
+
+@pytest.mark.parametrize("change", ["nothing", "option", "data"])
+def test_an_interrupted_run_resumes_unless_something_has_changed(regions, cache, monkeypatch, change):
+    options = {"ifr": 0.01} if change == "option" else {}
+    table = regions.assign(new_deaths=regions["new_deaths"] + 1) if change == "data" else regions
+    whole = undercount.estimate(table, pooling=False, **options).to_frame()
+    interrupted(regions)
+    fitted, real = [], estimate.estimate_joint
+    monkeypatch.setattr(
+        estimate, "estimate_joint", lambda counts, *rest: fitted.append(counts) or real(counts, *rest)
+    )
+    assert undercount.estimate(table, pooling=False, **options).to_frame().equals(whole)
+    assert len(fitted) == (14 if change == "nothing" else 24)
+    assert len(list(cache.iterdir())) == (change != "nothing")
+
+
+def test_models_of_one_name_have_different_fingerprints():
+    sir = undercount.Model.load("sir")
+    assert (
+        fingerprint(sir)
+        == fingerprint(undercount.Model.load("sir"))
+        != fingerprint(sir.with_values({"gamma": 0.3}))
+    )
+
+
+def command(regions, tmp_path, **settings):
+    pd.concat(regions.assign(region=regions["region"] + letter) for letter in "ab").to_csv(
+        tmp_path / "x.csv", index=False
+    )
+    words = [
+        sys.executable,
+        "-m",
+        "undercount",
+        "estimate",
+        tmp_path / "x.csv",
+        "--jobs",
+        "2",
+        "--out",
+        tmp_path / "out",
+    ]
+    environment = os.environ | {"UNDERCOUNT_CACHE": str(tmp_path / "cache")}
+    return subprocess.Popen(
+        words, env=environment, stdout=subprocess.DEVNULL, stderr=subprocess.PIPE, text=True, **settings
+    )
+
+
+def test_ctrl_c_stops_quietly_and_the_next_run_resumes(regions, tmp_path):
+    process = command(
+        regions,
+        tmp_path,
+        start_new_session=True,
+        preexec_fn=lambda: signal.signal(signal.SIGINT, signal.SIG_DFL),
+    )
+    while len(list(tmp_path.glob("cache/unfinished/*/*"))) < 30 and process.poll() is None:
+        time.sleep(0.01)
+    os.killpg(process.pid, signal.SIGINT)
+    assert "Traceback" not in process.communicate()[1]
+    assert process.returncode == 130
+    assert not (tmp_path / "out/summary.json").exists()
+    assert "Resuming" in command(regions, tmp_path).communicate()[1]
+    assert (tmp_path / "out/summary.json").exists()
+
+
+def test_a_full_disk_exits_2_and_loses_no_work(regions, tmp_path):
+    # Enough for each region's checkpoint, and not for the tables.
+    process = command(
+        regions, tmp_path, preexec_fn=lambda: resource.setrlimit(resource.RLIMIT_FSIZE, (10**6, 10**6))
+    )
+    assert "Free some space" in process.communicate()[1]
+    assert process.returncode == 2
+    assert not list((tmp_path / "out").iterdir())
+    assert "48 of 48" in command(regions, tmp_path).communicate()[1]
+
+
+def test_parquet_holds_what_the_frame_does(regions, tmp_path):
+    result = undercount.estimate(regions, region=["r0", "r1"])
+    result.save(tmp_path, format="parquet")
+    written = pd.read_parquet(tmp_path / "estimates.parquet")
+    assert written.drop(columns="date").equals(result.to_frame().drop(columns="date"))
