@@ -11,12 +11,13 @@ from undercount.arrays import Floats
 
 # The weights of joint, trend and baseline before anything is learned: where a series follows another, as
 # deaths follow cases, and where it does not.
-_FOLLOWING, _LEADING = (0.8, 0.2, 0.0), (0.35, 0.6, 0.05)
+_FOLLOWING, _LEADING = (0.8, 0.2, 0.0), (0.25, 0.75, 0.0)
 _WEIGHTS = np.array([(a / 10, (10 - a - b) / 10, b / 10) for a in range(11) for b in range(4) if a + b <= 10])
 _WIDTHS = np.geomspace(0.8, 1.6, 9)
 _WEIGHT_SD, _WIDTH_SD, _USUAL_WIDTH = 0.15, 0.1, 1.05
-# One past week whose score is better by this share counts as one unit of log-likelihood.
-_EVIDENCE = 0.25
+# A past week whose score is better by this share counts as one unit of log-likelihood. Quicker learning
+# favours the boldest member just as a wave turns.
+_EVIDENCE = 1.0
 _OFFSET = 3.0
 
 

@@ -10,11 +10,11 @@ from undercount.arrays import Floats
 _OFFSET = 3.0
 # The variance of a week's growth that remains however large the counts are.
 _GROWTH_VARIANCE = 0.01
-_HALF_LIFE_WEEKS = 52
+_HALF_LIFE_WEEKS = 104
 # Before there are data, each week keeps this share of the growth of the one before.
 _DAMPING = 0.6
 # The prior weighs as much as this many weeks in which all regions grew by about 15%.
-_PRIOR_WEEKS = 10.0
+_PRIOR_WEEKS = 7.0
 _PRIOR_RESIDUALS = 30
 _LAGS = 3
 
