@@ -2,11 +2,15 @@ import os
 import subprocess
 import sys
 
+import numba
+
 from tests.support import decay
 from undercount.engine.program import Program
 
 COMPILE = """
 import sys
+
+import numba
 from undercount import Model
 from undercount.engine.program import Program
 Program(Model.load("sir").with_values({"gamma": float(sys.argv[1])}))
@@ -40,3 +44,9 @@ def test_the_cache_survives_a_race_and_damage(tmp_path):
 def test_a_cache_that_cannot_be_written_is_done_without(tmp_path):
     (tmp_path / "file").touch()
     assert needed_sympy(start(tmp_path / "file" / "cache"))
+
+
+def test_other_code_in_the_process_still_compiles():
+    scope = {}
+    exec("def without_a_module(): return 3", scope)
+    assert numba.njit(scope["without_a_module"])() == 3

@@ -61,7 +61,7 @@ class _Notice(event.Listener):  # type: ignore[misc]
     is_given = False
 
     def on_start(self, started: Any) -> None:
-        if not self.is_given and started.data["dispatcher"].py_func.__module__.startswith("undercount"):
+        if not self.is_given and str(started.data["dispatcher"].py_func.__module__).startswith("undercount"):
             self.is_given = True
             logging.getLogger("undercount").info(
                 "Compiling solvers. This takes up to a minute, and is done once."
