@@ -1,7 +1,7 @@
 PYTHON ?= python3
 BIN := .venv/bin
 
-.PHONY: install demo test lint
+.PHONY: install demo test lint bench
 
 install: .venv/installed
 
@@ -25,3 +25,9 @@ lint: .venv/installed-dev
 
 test: lint
 	$(BIN)/pytest --numprocesses 2
+
+# Dependency groups need pip 25.1 or later.
+bench: .venv/installed
+	$(BIN)/python -m pip install --quiet 'pip>=25.1'
+	$(BIN)/python -m pip install --quiet --constraint constraints.txt --group bench
+	$(BIN)/python -m benchmarks.peers

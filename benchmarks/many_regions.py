@@ -36,5 +36,5 @@ def run(regions: int | None, jobs: int) -> list[object]:
 
 if __name__ == "__main__":
     require_data()
-    runs = (run(*settings) for settings in ((300, 2), (1000, 1), (1000, 2), (None, 2)))
+    runs = (run(*settings) for settings in ((300, 2), (600, 1), (600, 2), (None, 2)))
     print_table(["Regions", "Workers", "Seconds", "ms a region", "MB, largest process", "Statuses"], runs)

@@ -5,6 +5,7 @@ from scipy import optimize, stats
 from tests.support import decay
 from undercount import Model, NumericalError
 from undercount.analysis.simulation import run_model
+from undercount.engine.program import Program
 
 RANDOM = ["gillespie", "binomial", "langevin"]
 
@@ -71,3 +72,20 @@ def test_a_run_is_the_same_among_any_number_of_runs():
 def test_a_negative_rate_is_an_error(engine):
     with pytest.raises(NumericalError, match="negative"):
         run_model(decay(flows=[{"name": "leave", "from": "A", "to": "B", "rate": "-k * A"}]), engine, 1000, 3)
+
+
+@pytest.mark.parametrize(
+    ("people", "chance"), [(5, 0.3), (1000, 0.01), (30, 0.5), (200, 0.9), (10**4, 0.2), (10**9, 3e-6)]
+)
+def test_binomial_steps_are_binomial(people, chance):
+    model = decay(initial={"A": people}, parameters={"k": chance}, time={"exit_probability": "linear"})
+    program, rng = Program(model, "stochastic", step=1), np.random.default_rng(1)
+    slots = program.slots(people)
+    moved = np.array([program.simulate("binomial", slots, 1, rng).states[1, 1] for _ in range(40_000)])
+    edges = np.unique(stats.binom.ppf(np.linspace(0.001, 0.999, 40), people, chance))
+    edges = edges[edges < people]
+    expected = np.diff(stats.binom.cdf(edges, people, chance), prepend=0, append=1) * moved.size
+    assert (
+        stats.chisquare(np.bincount(np.searchsorted(edges, moved), minlength=expected.size), expected).pvalue
+        > 0.001
+    )

@@ -111,14 +111,15 @@ def test_the_particle_filter_matches_the_forward_algorithm(width):
     assert found == pytest.approx(np.log(chances.sum()), abs=0.05)
 
 
-def test_iterated_filtering_recovers_known_parameters():
+@pytest.mark.parametrize("start", [(0.6, 0.2), (0.5, 0.3), (0.45, 0.4)])
+def test_iterated_filtering_recovers_known_parameters(start):
     rng, model = np.random.default_rng(2), Model.load("sir").with_values({"I0": 20})
     truth = Program(model.with_values({"beta": 0.45, "rho": 0.4}), "stochastic")
     cases = rng.poisson(truth.simulate("binomial", truth.slots(20_000), 70, rng).outputs["cases"]).astype(
         float
     )
     posterior = posterior_of(model, "cases", cases, 20_000)
-    ascent = iterate(posterior, posterior.point(np.array([0.6, 0.2])), 300, 50, rng)
+    ascent = iterate(posterior, posterior.point(np.array(start)), 300, 50, rng)
     np.testing.assert_allclose(posterior.values(ascent.point), [0.45, 0.4], rtol=0.06)
 
 

@@ -34,12 +34,19 @@ class _Routine:
         self.known: dict[str, Expr] = {TIME: sympy.Symbol("t")}
         self.loads: dict[Expr, tuple[str, int]] = {}
         self.assignments: list[tuple[Expr, Expr]] = []
+        self.reciprocals: dict[Expr, Expr] = {}
         self.poisson_means: list[Expr] = []
 
     def assign(self, value: Expr) -> Expr:
         value = sympy.sympify(value, strict=True)
         if value.is_Atom:
             return value
+        # One over a parameter does not wait for the state, as a division by it would.
+        for power in sorted(value.atoms(sympy.Pow) - {value}, key=str):
+            if power.exp == -1 and self.loads.get(power.base, ("",))[0] == "slots":
+                if power not in self.reciprocals:
+                    self.reciprocals[power] = self.assign(power)
+                value = value.xreplace({power: self.reciprocals[power]})
         self.assignments.append((sympy.Symbol(f"v{len(self.assignments)}"), value))
         return self.assignments[-1][0]
 

@@ -15,9 +15,11 @@ from undercount.engine.kernel import (
     Kernel,
     apply_change,
     apply_changes_due,
+    apply_delays,
     is_valid_start,
     next_change,
     read_schedule,
+    starting_state,
 )
 from undercount.engine.runge_kutta import (
     ERRORS,
@@ -84,14 +86,20 @@ def _cross_change(
 
 @compiled
 def solve(
-    kernel: Kernel, given: Floats, start: Floats, first_day: int, states: Floats, outputs: Floats
-) -> int:
-    """Fill `states` (days + 1, rows, compartments) and `outputs` (days, rows, outputs). Returns a status.
+    kernel: Kernel, given: Floats, beginning: Floats, first_day: int, days: int
+) -> tuple[int, Floats, Floats]:
+    """A status, the states (days + 1, rows, compartments) and the outputs (days, rows, outputs).
 
-    `given` holds the slots and `start` the state, each as values and then a row for each direction.
+    `given` has a row of slots, and then one for each direction. With an empty `beginning`, the run starts
+    from the model's initial state.
     """
+    start = starting_state(kernel, given)
+    for index in range(beginning.size):
+        for row in range(len(start)):
+            start[row, index] = beginning[index] if row == 0 else 0.0
+    states, outputs = np.empty((days + 1, *start.shape)), np.empty((days, len(start), len(kernel.delays)))
     if not is_valid_start(start[0]):
-        return BAD_START
+        return BAD_START, states, outputs
     slots = given.copy()
     rows, count = start.shape
     state = np.zeros((rows, count + kernel.flow_outputs))
@@ -104,7 +112,7 @@ def solve(
     schedule = np.empty((rows, 2 * kernel.change_slots.size))
     order = np.empty_like(kernel.change_slots)
     if not read_schedule(kernel, slots, schedule, order):
-        return NOT_FINITE
+        return NOT_FINITE, states, outputs
     done = apply_changes_due(kernel, schedule, order, 0, float(first_day), slots)
     call(kernel.advance, float(first_day), state, slots, work[0], rows - 1)
     step = FIRST_STEP
@@ -125,7 +133,7 @@ def solve(
             end = min(midnight, change)
             status, step = _integrate(kernel, time, end, step, flat, slots, work)
             if status != SOLVED:
-                return status
+                return status, states, outputs
             time = end
             if change > midnight + MOMENT:
                 break
@@ -145,5 +153,6 @@ def solve(
                 outputs[day, row, kernel.flow_outputs + index] = sizes[row, index]
                 checksum += sizes[row, index]
         if not math.isfinite(checksum):
-            return NOT_FINITE
-    return SOLVED
+            return NOT_FINITE, states, outputs
+    apply_delays(kernel, outputs)
+    return SOLVED, states, outputs

@@ -8,6 +8,8 @@ __all__ = ["above", "digamma", "expit", "larger", "leaving", "leaving_slope", "l
 
 # Below this hazard the series is more accurate than the closed form, which cancels.
 _SMALL_HAZARD = 1e-4
+# Up to this one, ten terms give every digit sooner than expm1() does.
+_SERIES_HAZARD, _SERIES = 0.125, tuple(1 / math.factorial(term) for term in range(10, 0, -1))
 
 
 @helper
@@ -34,7 +36,12 @@ def expit(value: float) -> float:
 @helper
 def leaving(hazard: float) -> float:
     """The chance of leaving within a step, over the hazard of that step."""
-    return 1.0 - hazard / 2 + hazard**2 / 6 if abs(hazard) < _SMALL_HAZARD else -math.expm1(-hazard) / hazard
+    if abs(hazard) > _SERIES_HAZARD:
+        return -math.expm1(-hazard) / hazard
+    share = 0.0
+    for coefficient in _SERIES:
+        share = coefficient - hazard * share
+    return share
 
 
 @helper

@@ -10,7 +10,7 @@ import numpy as np
 from undercount.arrays import Floats
 from undercount.engine import deterministic, lanes, stochastic
 from undercount.engine.cache import routines
-from undercount.engine.kernel import FAILURES, NOT_FINITE, SOLVED, Kernel, apply_delays, starting_state
+from undercount.engine.kernel import FAILURES, NOT_FINITE, SOLVED, Kernel, apply_delays
 from undercount.engine.layout import STEP, Kind, initial_slot, lay_out
 from undercount.errors import InputError, NumericalError
 from undercount.model.checks import as_number
@@ -18,6 +18,7 @@ from undercount.model.model import Model, declaration
 from undercount.model.schema import POPULATION, Declaration
 
 DEFAULT_TOLERANCE = 1e-6
+_NO_START = np.empty(0)
 
 
 @dataclass(frozen=True)
@@ -107,15 +108,10 @@ class Program:
         rows[0] = slots
         for row, name in enumerate(by, start=1):
             rows[row, self.slot[name]] = 1.0
-        if start is None:
-            state = starting_state(self.kernel, rows)
-        else:
-            state = np.zeros((len(rows), self.kernel.compartments))
-            state[0] = start
-        states = np.empty((days + 1, *state.shape))
-        outputs = np.empty((days, len(rows), len(self.layout.outputs)))
-        self.check(deterministic.solve(self.kernel, rows, state, first_day, states, outputs))
-        apply_delays(self.kernel, outputs)
+        status, states, outputs = deterministic.solve(
+            self.kernel, rows, _NO_START if start is None else np.ascontiguousarray(start), first_day, days
+        )
+        self.check(status)
         names = list(enumerate(self.layout.outputs))
         return Solution(
             states=states[:, 0],
@@ -159,7 +155,7 @@ class Program:
             np.empty((days + 1, self.kernel.compartments)),
             np.empty((days, 1, len(self.layout.outputs))),
         )
-        given = np.empty(0) if start is None else np.ascontiguousarray(start)
+        given = _NO_START if start is None else np.ascontiguousarray(start)
         flat = outputs.reshape(days, len(self.layout.outputs))
         self.check(
             stochastic.simulate(

@@ -6,7 +6,7 @@ from typing import NamedTuple
 import numpy as np
 
 from undercount.arrays import Floats, Ints
-from undercount.engine.chance import binomial, exponential, normal, poisson, uniform
+from undercount.engine.chance import Bits, binomial, exponential, normal, poisson, seeded_bits, uniform
 from undercount.engine.jit import call, compiled, helper
 from undercount.engine.kernel import (
     BAD_START,
@@ -20,6 +20,7 @@ from undercount.engine.kernel import (
     next_change,
     read_schedule,
 )
+from undercount.engine.primitives import leaving as leaving_share
 
 GILLESPIE, BINOMIAL, LANGEVIN = range(3)
 METHODS = {"gillespie": GILLESPIE, "binomial": BINOMIAL, "langevin": LANGEVIN}
@@ -44,10 +45,11 @@ class Walker(NamedTuple):
     # The outputs of the day, and room to work them out in.
     outputs: Floats
     tally: Floats
+    bits: Bits
 
 
 @compiled
-def new_walker(kernel: Kernel, slots: Floats) -> Walker:
+def new_walker(kernel: Kernel, slots: Floats, rng: np.random.Generator) -> Walker:
     width, outputs = kernel.compartments + kernel.sources.size, kernel.flow_outputs + kernel.size_outputs
     return Walker(
         np.zeros(width),
@@ -58,6 +60,7 @@ def new_walker(kernel: Kernel, slots: Floats) -> Walker:
         np.zeros((2, width + kernel.random_starts)),
         np.zeros(outputs),
         np.zeros(outputs),
+        seeded_bits(rng),
     )
 
 
@@ -73,15 +76,15 @@ def draw_start(kernel: Kernel, walker: Walker, rng: np.random.Generator) -> int:
             if not 0 <= mean < _MOST_PEOPLE:
                 return BAD_START
             excess[index] = poisson(rng, mean) - mean
-    return set_start(kernel, walker, sizes, rng)
+    return set_start(kernel, walker, sizes)
 
 
 @helper
-def set_start(kernel: Kernel, walker: Walker, sizes: Floats, rng: np.random.Generator) -> int:
+def set_start(kernel: Kernel, walker: Walker, sizes: Floats) -> int:
     """Round to whole people at random, keeping the total and each compartment's mean."""
     if not is_valid_start(sizes[: kernel.compartments]):
         return BAD_START
-    running, placed = 1e-6 + (1 - 2e-6) * uniform(rng), 0.0
+    running, placed = 1e-6 + (1 - 2e-6) * uniform(walker.bits), 0.0
     for index in range(kernel.compartments):
         running += max(sizes[index], 0.0)
         walker.state[index] = running // 1.0 - placed
@@ -92,11 +95,12 @@ def set_start(kernel: Kernel, walker: Walker, sizes: Floats, rng: np.random.Gene
 @helper
 def _total_rate(kernel: Kernel, walker: Walker, time: float) -> float:
     """Fill in the rates. Their sum is NaN if one is negative or not finite."""
-    rates, total = walker.rates, 0.0
+    rates, total, are_valid = walker.rates, 0.0, True
     call(kernel.advance, time, walker.state, walker.slots, rates, 0)
     for flow in range(rates.size):
-        total += rates[flow] if 0.0 <= rates[flow] < _MOST_PEOPLE else math.nan
-    return total
+        total += rates[flow]
+        are_valid &= rates[flow] >= 0.0
+    return total if are_valid and total < _MOST_PEOPLE else math.nan
 
 
 @helper
@@ -139,21 +143,21 @@ def _fire(kernel: Kernel, state: Floats, rates: Floats, mark: float) -> None:
 
 
 @helper
-def _gillespie(kernel: Kernel, walker: Walker, time: float, end: float, rng: np.random.Generator) -> int:
+def _gillespie(kernel: Kernel, walker: Walker, time: float, end: float) -> int:
     """For rates that change only with events, and outputs that can be tallied afterwards."""
     state, rates = walker.state, walker.rates
     while True:
         total = _total_rate(kernel, walker, time)
         if math.isnan(total):
             return _fault(walker)
-        time += exponential(rng) / total
+        time += exponential(walker.bits) / total
         if not time < end:
             return SOLVED
-        _fire(kernel, state, rates, total * uniform(rng))
+        _fire(kernel, state, rates, total * uniform(walker.bits))
 
 
 @helper
-def _thinned(kernel: Kernel, walker: Walker, time: float, end: float, rng: np.random.Generator) -> int:
+def _thinned(kernel: Kernel, walker: Walker, time: float, end: float) -> int:
     """Lewis and Shedler's thinning, for rates or outputs that drift between events."""
     window = _WINDOW
     while time < end:
@@ -163,12 +167,12 @@ def _thinned(kernel: Kernel, walker: Walker, time: float, end: float, rng: np.ra
             if math.isnan(total):
                 return _fault(walker)
             bound = max(bound, _HEADROOM * total)
-        candidate = time + exponential(rng) / bound
+        candidate = time + exponential(walker.bits) / bound
         total = _total_rate(kernel, walker, min(candidate, stop))
         if total > bound and window > MOMENT:
             window /= 2
             continue
-        time, window, mark = min(candidate, stop), min(_WINDOW, 2 * window), bound * uniform(rng)
+        time, window, mark = min(candidate, stop), min(_WINDOW, 2 * window), bound * uniform(walker.bits)
         if candidate < stop and mark < total:
             _fire(kernel, walker.state, walker.rates, mark)
             _tally(kernel, walker, time)
@@ -189,15 +193,15 @@ def _binomial(kernel: Kernel, walker: Walker, time: float, step: float, rng: np.
     for index in range(kernel.compartments):
         if state[index] > 0 and exit_rate[index] > 0:
             hazard = step * exit_rate[index] / state[index]
-            chance = min(1.0, hazard) if kernel.linear_exits else -math.expm1(-hazard)
-            leaving[index] = binomial(rng, state[index], chance)
+            chance = min(1.0, hazard) if kernel.linear_exits else hazard * leaving_share(hazard)
+            leaving[index] = binomial(walker.bits, state[index], chance)
     for flow in range(rates.size):
         source = kernel.sources[flow]
         if source < 0:
             _move(kernel, state, flow, poisson(rng, step * rates[flow]))
         elif leaving[source] > 0 and rates[flow] > 0:
             share = rates[flow] / exit_rate[source]
-            people = leaving[source] if share > 1 - 1e-9 else binomial(rng, leaving[source], share)
+            people = leaving[source] if share > 1 - 1e-9 else binomial(walker.bits, leaving[source], share)
             leaving[source] -= people
             exit_rate[source] -= rates[flow]
             _move(kernel, state, flow, people)
@@ -263,9 +267,9 @@ def _continuous_day(
             end = min(end, time + 1 / kernel.steps_per_day)
             status = _langevin(kernel, walker, time, end - time, rng)
         elif kernel.steady_rates and kernel.steady_tallies:
-            status = _gillespie(kernel, walker, time, end, rng)
+            status = _gillespie(kernel, walker, time, end)
         else:
-            status = _thinned(kernel, walker, time, end, rng)
+            status = _thinned(kernel, walker, time, end)
         if status != SOLVED:
             return status
         _tally(kernel, walker, (time + end) / 2)
@@ -288,8 +292,8 @@ def simulate(
 
     With an empty `start`, the model's own starting state is drawn.
     """
-    walker = new_walker(kernel, slots)
-    status = set_start(kernel, walker, start, rng) if start.size else draw_start(kernel, walker, rng)
+    walker = new_walker(kernel, slots, rng)
+    status = set_start(kernel, walker, start) if start.size else draw_start(kernel, walker, rng)
     if not read_schedule(kernel, walker.slots, walker.schedule, walker.order):
         return NOT_FINITE
     done = 0

@@ -31,9 +31,9 @@ _HERMITE_SIMPSON: list[Weights] = [
 # Those take the days in pairs. Adams and Moulton's rule reaches an odd one at the end.
 _LAST_DAY = ([0, -1, 1], [-1 / 12, 8 / 12, 5 / 12])
 # The usual bend of a time-varying parameter, per day squared, as a share of its range.
-_BEND = 0.001
+BEND = 0.001
 # A free start may hide about this many times as many people in a compartment as the first week shows.
-_HIDDEN_START = 100
+HIDDEN_START = 100
 
 
 class Measured(NamedTuple):
@@ -190,11 +190,11 @@ class Action:
         else:
             # Otherwise people whom no measurement sees could be parked anywhere, such as among the dead.
             others = np.delete(unit[:count], self.pool, axis=0)
-            yield "prior", self._linear(path[:1], others / (_HIDDEN_START * self._first_size), 0.0)
+            yield "prior", self._linear(path[:1], others / (HIDDEN_START * self._first_size), 0.0)
         # Only differences of the running totals are measured.
         yield "model", self._linear(path[:1], precision * unit[count : self.width], 0.0)
         if self.smoothness and self.varying:
-            scales = np.sqrt(self.smoothness) / (_BEND * np.ptp(list(self.varying.values()), axis=1))
+            scales = np.sqrt(self.smoothness) / (BEND * np.ptp(list(self.varying.values()), axis=1))
             yield (
                 "prior",
                 self._linear(path, np.kron([1, -2, 1], scales[:, None] * unit[self.width :]), 0.0),

@@ -15,7 +15,8 @@ from undercount.inference.priors import log_priors
 from undercount.tasks import Spread, stream
 
 # How far a parameter wanders on the free scale during the first pass, and during the last.
-_FIRST_WANDER, _LAST_WANDER = 0.3, 0.02
+# With more, a swarm drifts to suit an epidemic's tail, and the next pass's epidemic dies out.
+_FIRST_WANDER, _LAST_WANDER = 0.15, 0.02
 _ROUNDS, _PROPOSALS, _TAIL_DEGREES = 5, 120, 5
 
 

@@ -10,7 +10,7 @@ from scipy.special import gammaln
 from undercount.arrays import Floats, Ints
 from undercount.engine.deterministic import solve
 from undercount.engine.jit import compiled, helper
-from undercount.engine.kernel import SOLVED, Kernel, apply_delays, starting_state
+from undercount.engine.kernel import SOLVED, Kernel, apply_delays
 from undercount.engine.lanes import solve_many, starting_states
 from undercount.inference import likelihoods
 from undercount.inference.likelihoods import SMALLEST
@@ -162,15 +162,9 @@ def local_posterior(problem: Problem, free: Floats) -> tuple[float, Floats, Floa
         for row in range(index + 1):
             gradient[row] += slope * slots[1 + row, problem.fitted[index]]
         information[index, index] = curvature * slopes[index] ** 2
-    kernel, start = problem.kernel, starting_state(problem.kernel, slots)
-    for index in range(problem.start.size):
-        for row in range(1 + count):
-            start[row, index] = problem.start[index] if row == 0 else 0.0
-    states = np.empty((problem.days + 1, 1 + count, kernel.compartments))
-    outputs = np.empty((problem.days, 1 + count, len(kernel.delays)))
-    if solve(kernel, slots, start, problem.first_day, states, outputs) != SOLVED:
+    status, _, outputs = solve(problem.kernel, slots, problem.start, problem.first_day, problem.days)
+    if status != SOLVED:
         return -math.inf, gradient, information
-    apply_delays(kernel, outputs)
 
     moves = np.empty(count)
     for entry in range(data.value.size):

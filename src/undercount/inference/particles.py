@@ -43,7 +43,7 @@ def _observe(problem: Problem, walker: Walker, pending: Floats, opens: Floats) -
 
 
 @helper
-def _resample(weights: Floats, rows: Floats, chosen: Floats, rng: np.random.Generator) -> float:
+def _resample(weights: Floats, rows: Floats, chosen: Floats, offset: float) -> float:
     """Systematic resampling of `rows` into `chosen`, from log weights. Returns the log of the mean weight."""
     top, total = -math.inf, 0.0
     for weight in weights:
@@ -53,7 +53,7 @@ def _resample(weights: Floats, rows: Floats, chosen: Floats, rng: np.random.Gene
     for particle in range(weights.size):
         weights[particle] = math.exp(weights[particle] - top)
         total += weights[particle]
-    offset, parent, reached = uniform(rng), 0, weights[0]
+    parent, reached = 0, weights[0]
     for particle in range(weights.size):
         while reached < (particle + offset) * total / weights.size and parent < weights.size - 1:
             parent += 1
@@ -78,7 +78,7 @@ def filter_pass(
     # A particle is a row: its compartments, its outputs still to be seen, and its point.
     own = count + kernel.delays.size
     rows, spare = np.zeros((particles, own + size)), np.zeros((particles, own + size))
-    walker, room = new_walker(kernel, problem.slots), np.empty((2, size))
+    walker, room = new_walker(kernel, problem.slots, rng), np.empty((2, size))
     weights, opens, closing = np.zeros(particles), np.empty(len(kernel.delays)), np.empty_like(data.last)
     wanders = False
     for index in range(size):
@@ -89,7 +89,7 @@ def filter_pass(
         if wanders or particle == 0:
             _wander(problem, walker, rows[particle, own:], steps[0], room, rng)
         status = (
-            set_start(kernel, walker, problem.start, rng)
+            set_start(kernel, walker, problem.start)
             if problem.start.size
             else draw_start(kernel, walker, rng)
         )
@@ -129,7 +129,7 @@ def filter_pass(
             if math.isnan(weights[particle]):
                 weights[particle] = -math.inf
         if closes:
-            total += _resample(weights, rows, spare, rng)
+            total += _resample(weights, rows, spare, uniform(walker.bits))
             if total == -math.inf:
                 return total
             rows, spare = spare, rows

@@ -20,7 +20,7 @@ from undercount.inference.curvature import Banded
 from undercount.inference.scoring import Local, Mode, maximise
 
 # How sharply a share is held below 1, as an sd on the log scale.
-_CEILING_SD = 0.05
+CEILING_SD = 0.05
 # Keeps the level of infections defined where there are no counts, and is otherwise negligible.
 _VAGUE_SD = 100.0
 _SCATTER_ROUNDS = 2
@@ -166,7 +166,7 @@ class JointModel:
             shape=(root.size, self.size),
         )
         pull = self.prior_precision @ point
-        above = np.maximum(point - self.ceiling, 0) / _CEILING_SD
+        above = np.maximum(point - self.ceiling, 0) / CEILING_SD
         misfits = self.level_whitening @ (self.level_means - self.levels @ point)
         dense = self.level_whitening @ self.levels
         if self.serology:
@@ -176,12 +176,12 @@ class JointModel:
                 np.vstack([dense, self.serology.whiten @ rows]),
             )
         information = Banded.of(self.prior_precision + sparse.csr_array(scaled.T) @ scaled, dense)
-        information.band[0] += (above > 0) / _CEILING_SD**2
+        information.band[0] += (above > 0) / CEILING_SD**2
         return Local(
             sum(term.value for term in terms) - 0.5 * float(point @ pull + above @ above + misfits @ misfits),
             np.bincount(self._columns, entries * slopes, self.size)
             - pull
-            - above / _CEILING_SD
+            - above / CEILING_SD
             + misfits @ dense,
             information,
         )

@@ -18,11 +18,11 @@ from undercount.tasks import Spread, stream
 RATES = ("beta", "gamma", "delta")
 # Errors are on the log scale. Beyond this one their cost grows in a line, so that a day on which a state
 # declares thousands recovered does not steer the fit.
-_ERROR = 0.03
+ERROR = 0.03
 # The weight of cumulative cases beside active ones. The paper's second stage gives them none, and then
 # nothing holds the total that the counterfactual is measured in.
-_CUMULATIVE = 0.05
-# The bend in Q from day to day, per day squared, that costs as much as an error of `_ERROR`.
+CUMULATIVE = 0.05
+# The bend in Q from day to day, per day squared, that costs as much as an error of `ERROR`.
 BENDS = (0.0003, 0.001, 0.002, 0.004, 0.008)
 _WEIGHT_SD, _RATE_SD = 3.0, 2.0
 _FOLDS = 3
@@ -56,7 +56,7 @@ class Training:
         return [name for name, parameter in self.program.model.parameters.items() if parameter.fit]
 
     @cached_property
-    def _prior(self) -> tuple[Floats, Floats]:
+    def prior(self) -> tuple[Floats, Floats]:
         """Each coordinate's centre and precision. The rates centre on the paper's starting values."""
         centre, sd = np.zeros(len(self.names)), np.full(len(self.names), _WEIGHT_SD)
         centre[:3], sd[:3] = np.log([self.program.model.parameters[name].value for name in RATES]), _RATE_SD
@@ -84,19 +84,19 @@ class Training:
         except NumericalError:
             return Local(-np.inf, point, Dense(np.empty((0, 0))))
         fitted, slopes = self.fitted(solution), solution.sensitivities
-        errors = np.nan_to_num(np.log(fitted) - self.targets).ravel() / _ERROR
-        weights = (np.array([[1.0], [_CUMULATIVE]]) * ~np.isnan(self.targets)).ravel()
+        errors = np.nan_to_num(np.log(fitted) - self.targets).ravel() / ERROR
+        weights = (np.array([[1.0], [CUMULATIVE]]) * ~np.isnan(self.targets)).ravel()
         softened = np.sqrt(1 + errors**2)
         bends = np.diff(solution.outputs["q"], 2) / self.bend
         jacobian = np.vstack(
             [
-                np.vstack([slopes["active"], slopes["cumulative"]]) / (_ERROR * fitted.reshape(-1, 1)),
+                np.vstack([slopes["active"], slopes["cumulative"]]) / (ERROR * fitted.reshape(-1, 1)),
                 np.diff(slopes["q"], 2, axis=0) / self.bend,
             ]
         )
         jacobian[:, :3] *= np.exp(point[:3])
         residuals, pulls = np.append(errors, bends), np.append(weights / softened, np.ones(bends.size))
-        centre, precision = self._prior
+        centre, precision = self.prior
         return Local(
             -float(weights @ (softened - 1) + bends @ bends / 2 + precision @ (point - centre) ** 2 / 2),
             -(pulls * residuals) @ jacobian - precision * (point - centre),
