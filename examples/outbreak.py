@@ -1,5 +1,6 @@
 """Simulates outbreaks whose truth is known, person by person and without any of Undercount's own code."""
 
+import sys
 from dataclasses import dataclass
 
 import numpy as np
@@ -94,3 +95,7 @@ def at_random(seed: int, **settings: float) -> Outbreak:
         "seeded": rng.uniform(5, 60),
     }
     return simulate(reproduction, fraction, rng, **(drawn | settings))
+
+
+if __name__ == "__main__":
+    two_waves().counts.to_csv(sys.argv[1] if len(sys.argv) > 1 else sys.stdout, index=False)
