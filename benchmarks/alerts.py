@@ -56,7 +56,7 @@ def measure(model: str | None, count: int, jobs: int) -> list[str]:
 
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument("--runs", type=int, nargs=2, default=[40, 3], help="for joint, and for distancing")
+    parser.add_argument("--runs", type=int, nargs=2, default=[30, 2], help="for joint, and for distancing")
     parser.add_argument("--jobs", type=int, default=2)
     options = parser.parse_args()
     header = [

@@ -20,7 +20,7 @@ from undercount.api.joint import joint_regions, pooled
 from undercount.model.files import built_in, read_toml
 
 # The fatality ratio, its multiple in March 2020, and the days to death.
-GRID = list(product((0.0055, 0.0065, 0.0075), (1.2, 1.5, 1.9), (26, 30, 34)))
+GRID = list(product((0.0058, 0.0065, 0.0073), (1.3, 1.7), (26, 30)))
 
 
 def errors(ratio: float, early: float, delay: float) -> pd.Series:

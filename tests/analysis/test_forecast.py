@@ -78,8 +78,11 @@ def test_a_backtest_sees_the_version_of_the_time_and_no_later_one(outbreak):
     assert (medians(then) == medians(then, final[:98].assign(as_of="2020-10-15"))).all()
 
 
-def test_an_outbreak_that_has_ended_stays_near_zero():
-    cases = np.round(300 * np.exp(-(((np.arange(100) - 30) / 12) ** 2)))
+@pytest.mark.parametrize(
+    ("days", "width", "peak"), [(100, 12, 300), (70, 10, 3000), (85, 20, 100), (60, 6, 50)]
+)
+def test_an_outbreak_that_has_ended_stays_near_zero(days, width, peak):
+    cases = np.random.default_rng(1).poisson(peak * np.exp(-(((np.arange(days) - 20) / width) ** 2)))
     quantiles = wide(undercount.forecast(daily_table(new_cases=cases)))
     assert quantiles[0.5].max() < 2
     assert quantiles[0.975].max() < 20

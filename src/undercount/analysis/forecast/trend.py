@@ -17,6 +17,9 @@ _DAMPING = 0.6
 _PRIOR_WEEKS = 7.0
 _PRIOR_RESIDUALS = 30
 _LAGS = 3
+# The most that a median may grow in a week, and the greatest sd of a week's log growth.
+_FASTEST, _WIDEST = 3.0, 0.6
+_FEW = 5
 
 
 def _growth(logs: Floats, lag: int) -> Floats:
@@ -73,6 +76,8 @@ def trend_forecast(counts: Floats, leading: Floats | None, steps: int) -> Floats
     # Scores add up in counts, so large counts matter more than their precision alone says.
     importance = (typical + _OFFSET) ** 0.25
     importance *= precision * recency / regions / importance.mean()
+    latest = np.fmax(typical[:, -1], counts[:, -1])
+    is_fading = (latest < _trailing(counts, 8)[:, -1] / 2) & (counts[:, -1] < _FEW)
     found = np.empty((regions, steps, len(LEVELS)))
     for step in range(1, steps + 1):
         growth = logs[:, step:] - logs[:, :-step]
@@ -100,5 +105,12 @@ def trend_forecast(counts: Floats, leading: Floats | None, steps: int) -> Floats
             )
             trust = growth.size / (growth.size + _PRIOR_RESIDUALS)
             errors = trust * (seen - seen[len(LEVELS) // 2]) + (1 - trust) * errors
-        found[:, step - 1] = (logs[:, -1] + features[:, -1] @ slopes)[:, None] + roughness[:, -1:] * errors
-    return np.maximum(np.exp(found) - _OFFSET, 0)
+        median = np.exp(logs[:, -1] + features[:, -1] @ slopes) - _OFFSET
+        # Growth multiplies real counts only, and has limits, or an outbreak that has ended would be
+        # forecast to rise as steeply as its wave once did.
+        median = np.clip(median, 0, np.where(is_fading, counts[:, -1], latest * _FASTEST**step))
+        limit = step**0.7 * np.abs(stats.norm.ppf(LEVELS)) * _WIDEST
+        found[:, step - 1] = (median[:, None] + 0.5) * np.exp(
+            np.clip(roughness[:, -1:] * errors, -limit, limit)
+        ) - 0.5
+    return np.maximum(found, 0)

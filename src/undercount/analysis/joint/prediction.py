@@ -47,6 +47,7 @@ def predict_joint(
         means = (stream.weekday * stream.trend(infections, model.walk(name, paths.points)))[
             :, since - model.origin :
         ]
-        predicted[name] = scatter("negative-binomial", np.repeat(means, repeats, axis=0), stream.size, rng)
+        means = np.repeat(means, repeats, axis=0)
+        predicted[name] = scatter("negative-binomial", means, stream.size_ahead(means), rng)
     rt = reproduction_number(paths.infections, settings.disease.generation_weights())[:, model.observed]
     return Prediction(predicted, rt, mode.converged)

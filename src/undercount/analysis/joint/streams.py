@@ -125,6 +125,12 @@ class Stream:
             np.asarray(jacobian, dtype=np.float64),
         )
 
+    def size_ahead(self, means: Floats) -> Floats:
+        """The size for days to come, whose weekday effects were learned from only a few weeks."""
+        weeks = min(np.count_nonzero(self.series.days < WEEK) / WEEK, _WEEKDAY_WINDOW_WEEKS / 2)
+        doubt = (1 + means / self.size) / (weeks * means + _WEEKDAY_PRIOR_COUNTS) if weeks > 2 else 0 * means
+        return np.asarray(1 / (1 / self.size + doubt))
+
     def learn_scatter(self, infections: Floats, walk: Floats, fitted_per_week: float) -> None:
         """Update the weekday effects and then the dispersion, given the curves."""
         trend = self.trend(infections, walk)
