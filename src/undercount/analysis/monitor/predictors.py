@@ -1,6 +1,6 @@
 """What the monitor needs of a method, and that for the joint estimator."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Protocol
 
 import numpy as np
@@ -15,6 +15,8 @@ from undercount.data.counts import Counts
 # Counts drawn about each draw of the parameters. Fewer would leave the threshold noisy.
 _REPEATS = 20
 _EARLIER_DAYS = 21
+# An alert is a surprise under the assumption that little has changed, so growth is held steadier than usual.
+_STEADY_GROWTH = (0.9, 0.1)
 
 
 @dataclass(frozen=True)
@@ -57,7 +59,12 @@ class JointPredictor:
         rng: np.random.Generator,
     ) -> Update:
         found = predict_joint(
-            counts, self.settings, max(0, days[-1] - counts.last_day), rng, since=days[0], repeats=_REPEATS
+            counts,
+            replace(self.settings, growth=_STEADY_GROWTH),
+            max(0, days[-1] - counts.last_day),
+            rng,
+            since=days[0],
+            repeats=_REPEATS,
         )
         if series not in found.counts:
             raise NoSignal(f"There are too few {series} to predict from.")
