@@ -1,7 +1,7 @@
 """Reruns Cui et al. (2025): four regions, both models, spring and autumn, and the synthetic experiments.
 
 By default every calibration is the posterior mode, which takes a few minutes in all. With --paired, SAPHIRE
-is calibrated by MCMC and SEIR+HD by iterated filtering, as in the paper, which takes hours.
+is calibrated by MCMC and SEIR+HD by iterated filtering, as in the paper, which takes an hour or more.
 """
 
 import argparse

@@ -15,7 +15,7 @@ from undercount.tasks import stream
 
 # A sub-period takes some 160 calibrations, and each starts at the mode, so each can be short.
 _CHAINS, _ITERATIONS = 8, 2000
-_PARTICLES, _PASSES = 200, 20
+_PARTICLES, _PASSES = 100, 12
 _RUNS = 200
 
 
