@@ -170,3 +170,9 @@ def test_our_baseline_scores_as_the_hubs_does_and_both_layouts_of_its_files_agre
     )
     assert wide_form["baseline"] == pytest.approx(wide_form["FluSight-baseline"], rel=0.1)
     assert long_form["FluSight-ensemble"] == pytest.approx(wide_form["FluSight-ensemble"], rel=0.01)
+
+
+@pytest.mark.parametrize(("days", "remedy"), [(20, "Give more days"), (100, "Choose dates from 2020-08-08")])
+def test_a_backtest_with_no_date_to_score_says_what_to_change(outbreak, days, remedy):
+    with pytest.raises(undercount.InputError, match=remedy):
+        undercount.backtest(outbreak.counts[:days], first="2021-06-05")

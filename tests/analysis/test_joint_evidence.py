@@ -182,3 +182,10 @@ def test_a_small_region_borrows_only_from_regions_that_are_alike(outbreak, share
     )
     narrowing = np.log(alone["upper"] / alone["lower"]) - np.log(among["upper"] / among["lower"])
     assert (narrowing > 0.4) == are_alike
+
+
+@pytest.mark.parametrize("spelling", ["TOWN", "Town.", "\uff34own"])
+def test_an_odd_spelling_of_the_region_loses_no_survey(outbreak, spelling):
+    table = pd.concat([survey(outbreak, 90, region="Town"), survey(outbreak, 120, region=spelling)])
+    result = undercount.estimate(outbreak.counts.assign(region="Town"), population=POPULATION, serology=table)
+    assert len(result.to_frame("serology")) == 2

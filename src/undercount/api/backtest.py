@@ -79,9 +79,13 @@ def backtest(
     )
     references = [day for day in range(saturday_after(start - 1), stop + 1, 7 * every) if day >= earliest]
     if not references:
+        remedy = (
+            f"Choose dates from {iso(earliest)} to {iso(latest)}."
+            if earliest <= latest
+            else "Give more days."
+        )
         raise InputError(
-            "No forecast can be made and scored in these dates. It takes four weeks of counts before it, "
-            f"and one after: here {iso(earliest)} to {iso(latest)}."
+            f"A backtest needs four weeks of counts before a forecast, and one after it. {remedy}"
         )
 
     others = _others(call, compare, regions)

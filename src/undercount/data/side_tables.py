@@ -14,6 +14,7 @@ from undercount.data.options import ReadOptions, Source
 from undercount.data.regions import NameIndex
 from undercount.data.sources import open_table
 from undercount.data.table import Table
+from undercount.data.units import spelling
 from undercount.data.vocabulary import is_missing
 from undercount.errors import InputError
 
@@ -40,7 +41,7 @@ class SideTable:
         if not len(self.table):
             raise InputError(f"{table.name}: has no rows below its header. Check that the export finished.")
         self._regions = self.table.find("region")
-        self._index = NameIndex(zip(self.texts("region"), range(len(self.table)), strict=True))
+        self._index = NameIndex(zip(map(spelling, self.texts("region")), range(len(self.table)), strict=True))
 
     def texts(self, header: str) -> list[str]:
         column = self.table.find(header)
@@ -65,7 +66,7 @@ class SideTable:
         return days
 
     def rows_of(self, *names: str) -> list[int]:
-        return self._index.get(*names) if self._regions else list(range(len(self.table)))
+        return self._index.get(*map(spelling, names)) if self._regions else list(range(len(self.table)))
 
     def rows_by_region(self, regions: Sequence[Counts]) -> dict[str, list[int]]:
         """The rows of each region that has any. Refuses a table that fits none."""

@@ -64,13 +64,16 @@ def find_places(table: Table, columns: list[Column], options: ReadOptions) -> Pl
     return places
 
 
+def spelling(name: str) -> str:
+    """The same for two ways of typing one name. Accents are kept, since they can tell places apart."""
+    return " ".join(normalize("NFKC", name).casefold().split()).rstrip(".")
+
+
 def combine(columns: Sequence[Column], rows: int) -> Ints:
     """A number from 0 for each distinct combination of cells, in order of first appearance, ignoring case."""
     combined = np.zeros(rows, dtype=np.int64)
     for column in columns:
-        folded = [
-            " ".join(normalize("NFKC", cell).casefold().split()).rstrip(".") for cell in column.distinct
-        ]
+        folded = list(map(spelling, column.distinct))
         same, distinct = pd.factorize(np.array(folded, dtype=object))
         if len(distinct) > 1:
             codes = same[column.codes]

@@ -15,8 +15,8 @@ from undercount.data.counts import Counts
 # Counts drawn about each draw of the parameters. Fewer would leave the threshold noisy.
 _REPEATS = 20
 _EARLIER_DAYS = 21
-# An alert is a surprise under the assumption that little has changed, so growth is held steadier than usual.
-_STEADY_GROWTH = (0.9, 0.1)
+# Older counts would set the scatter by an earlier stage of the epidemic, and blunt the threshold.
+_RECENT_DAYS, _RECENT_COUNTS = 63, 20
 
 
 @dataclass(frozen=True)
@@ -58,9 +58,17 @@ class JointPredictor:
         look_closer: bool,
         rng: np.random.Generator,
     ) -> Update:
+        ends = counts.series[series].end
+        oldest = min(ends[-1] - _RECENT_DAYS, ends[-min(_RECENT_COUNTS, ends.size)] - 1)
+        recent = {name: each.select(each.end > oldest) for name, each in counts.series.items()}
+        # Unless nothing has happened lately, when only the older counts can be fitted.
+        if recent[series].dated().total:
+            counts = replace(
+                counts, series={name: each for name, each in recent.items() if len(each)}, raw={}
+            )
         found = predict_joint(
             counts,
-            replace(self.settings, growth=_STEADY_GROWTH),
+            self.settings,
             max(0, days[-1] - counts.last_day),
             rng,
             since=days[0],
