@@ -19,6 +19,10 @@ def in_turn(task: Callable[[Item], Outcome], items: Sequence[Item], /) -> Iterat
     return map(task, items)
 
 
+def batches(items: Sequence[Item], size: int) -> list[Sequence[Item]]:
+    return [items[first : first + size] for first in range(0, len(items), size)]
+
+
 def stream(seed: int, *key: int) -> np.random.Generator:
     """Random numbers that depend on the seed and the key alone, and are independent between keys."""
     return np.random.default_rng(np.random.SeedSequence(seed, spawn_key=[part % 2**32 for part in key]))

@@ -10,10 +10,9 @@ from undercount.engine.program import Program
 COMPILE = """
 import sys
 
-import numba
 from undercount import Model
 from undercount.engine.program import Program
-Program(Model.load("sir").with_values({"gamma": float(sys.argv[1])}))
+Program(Model.load("sir").with_values({"gamma": float(sys.argv[1])})).kernel()
 print("sympy" in sys.modules)
 """
 
@@ -30,14 +29,14 @@ def needed_sympy(process):
 
 
 def test_other_values_share_compiled_code():
-    assert Program(decay()).kernel.advance == Program(decay().with_values({"k": 2, "A": 5})).kernel.advance
+    assert Program(decay()).kernel().travel == Program(decay().with_values({"k": 2, "A": 5})).kernel().travel
 
 
 def test_the_cache_survives_a_race_and_damage(tmp_path):
     assert sum(needed_sympy(process) for process in [start(tmp_path), start(tmp_path)]) >= 1
     assert not needed_sympy(start(tmp_path, gamma=0.4))
-    (module,) = tmp_path.glob("*/undercount_model_*.py")
-    module.write_text(module.read_text()[:200])
+    (module,) = tmp_path.glob("*/routines-*.o")
+    module.write_bytes(module.read_bytes()[:200])
     assert needed_sympy(start(tmp_path))
 
 

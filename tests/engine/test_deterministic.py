@@ -9,7 +9,7 @@ from undercount.engine.program import Program
 
 def run(model, days, population=1e6, values=None, **settings):
     program = Program(model, **settings)
-    return program.solve(program.slots(population, values), days)
+    return program.solve(program.slots(population, values), days, keep_states=True)
 
 
 @pytest.mark.parametrize("rate", [0.01, 0.3, 10, 60])
@@ -40,12 +40,12 @@ def test_steps_converge_to_the_ode_at_first_order():
 
 
 def test_the_ode_solver_is_of_fifth_order():
-    # With so loose a tolerance every step is a day, so halving the rate halves the step.
+    # With so loose a tolerance every step is the longest, so halving the rate halves the step.
     def error(rate):
-        states = run(decay(), 2, values={"k": rate}, tolerance=1.0).states[:, 0]
-        return abs(states[2] / states[1] - np.exp(-rate))
+        states = run(decay(), 43, values={"k": rate}, tolerance=1.0).states[:, 0]
+        return abs(states[41] / states[21] / np.exp(-20 * rate) - 1)
 
-    assert np.log2(error(0.1) / error(0.05)) - 1 == pytest.approx(5, abs=0.15)
+    assert np.log2(error(0.02) / error(0.01)) == pytest.approx(6, abs=0.15)
 
 
 @pytest.mark.parametrize(
@@ -95,6 +95,26 @@ def test_compartments_that_no_output_needs_are_dropped():
     assert cut.layout.compartments == ("S", "E", "I")
     cases = [program.solve(program.slots(1e5), 50).outputs["cases"] for program in (whole, cut)]
     np.testing.assert_allclose(*cases, rtol=1e-5)
+
+
+@pytest.mark.parametrize("population", [1, 1e3, 1e9])
+def test_accuracy_does_not_depend_on_the_unit_of_people(population):
+    def shares(size, **settings):
+        return run(Model.load("sir"), 150, size, {"I0": 1e-7 * size}, **settings).outputs["cases"] / size
+
+    exact = shares(1e7, tolerance=1e-11)
+    assert np.abs(shares(population) - exact).max() < 1e-4 * exact.max()
+
+
+def test_a_short_pulse_is_not_stepped_over():
+    model = decay(parameters={}, definitions={"k": "exp(-((t - 40) / 0.3) ** 2)"})
+    assert run(model, 60).last_state[0] == pytest.approx(1000 * np.exp(-0.3 * np.sqrt(np.pi)), rel=1e-4)
+
+
+@pytest.mark.parametrize("kind", ["ode", "steps"])
+def test_a_size_output_sees_a_change_at_its_own_midnight(kind):
+    model = decay(parameters={}, varying={"k": {"times": [3], "values": [0.1, 0.7]}}, outputs={"rate": "k"})
+    assert run(model, 6, kind=kind).outputs["rate"].tolist() == [0.1] * 3 + [0.7] * 3
 
 
 def test_a_nan_is_an_error():

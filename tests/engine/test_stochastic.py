@@ -5,7 +5,7 @@ from scipy import optimize, stats
 from tests.support import decay
 from undercount import Model, NumericalError
 from undercount.analysis.simulation import run_model
-from undercount.engine.program import Program
+from undercount.engine.program import Program, new_seeds
 
 RANDOM = ["gillespie", "binomial", "langevin"]
 
@@ -75,17 +75,45 @@ def test_a_negative_rate_is_an_error(engine):
 
 
 @pytest.mark.parametrize(
-    ("people", "chance"), [(5, 0.3), (1000, 0.01), (30, 0.5), (200, 0.9), (10**4, 0.2), (10**9, 3e-6)]
+    ("people", "chance"),
+    [(5, 0.3), (1000, 0.01), (30, 0.5), (200, 0.9), (10**4, 0.2), (10**9, 3e-6), (79, 0.5), (81, 0.5)],
 )
 def test_binomial_steps_are_binomial(people, chance):
     model = decay(initial={"A": people}, parameters={"k": chance}, time={"exit_probability": "linear"})
-    program, rng = Program(model, "stochastic", step=1), np.random.default_rng(1)
-    slots = program.slots(people)
-    moved = np.array([program.simulate("binomial", slots, 1, rng).states[1, 1] for _ in range(40_000)])
-    edges = np.unique(stats.binom.ppf(np.linspace(0.001, 0.999, 40), people, chance))
-    edges = edges[edges < people]
-    expected = np.diff(stats.binom.cdf(edges, people, chance), prepend=0, append=1) * moved.size
+    assert_follows(many_runs(model, people, 1)[:, 1], stats.binom(people, chance))
+
+
+@pytest.mark.parametrize("mean", [0.3, 25, 60, 1e7])
+def test_arrivals_and_random_starts_are_poisson_and_independent(mean):
+    model = decay(
+        compartments=["A", "B", "C"],
+        flows=[{"to": "C", "rate": "k"}],
+        parameters={"k": mean},
+        initial={"A": "poisson(k)", "B": "poisson(k)"},
+        outputs={},
+    )
+    sizes = many_runs(model, 1e9, 1)
+    for column in sizes.T:
+        assert_follows(column, stats.poisson(mean))
+    assert np.abs(np.corrcoef(sizes.T) - np.eye(3)).max() < 0.01
+
+
+def test_a_start_is_rounded_to_whole_people_without_bias():
+    sizes = many_runs(decay(initial={"A": 2.3, "B": 0.7}), 3, 0)
+    assert set(sizes[:, 0]) == {2, 3} and set(sizes.sum(axis=1)) == {3}
+    assert sizes[:, 0].mean() == pytest.approx(2.3, abs=0.005)
+
+
+def many_runs(model, population, days, runs=400_000):
+    program, seeds = Program(model, "binomial", step=1), new_seeds(np.random.default_rng(1), runs)
+    return program.solve_many(np.tile(program.slots(population), (runs, 1)), days, seeds=seeds).last_state
+
+
+def assert_follows(counts, distribution):
+    edges = np.unique(distribution.ppf(np.linspace(0.0005, 0.9995, 60)))
+    edges = edges[edges < distribution.support()[1]]
+    expected = np.diff(distribution.cdf(edges), prepend=0, append=1) * counts.size
     assert (
-        stats.chisquare(np.bincount(np.searchsorted(edges, moved), minlength=expected.size), expected).pvalue
+        stats.chisquare(np.bincount(np.searchsorted(edges, counts), minlength=expected.size), expected).pvalue
         > 0.001
     )

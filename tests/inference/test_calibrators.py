@@ -4,10 +4,10 @@ from scipy import stats
 
 from tests.support import central_difference, decay
 from undercount import Model
-from undercount.engine.program import Program
+from undercount.engine.program import Program, new_seeds
 from undercount.inference.iterated_filtering import filtered_likelihood, iterate
 from undercount.inference.multistart import find_modes
-from undercount.inference.posterior import Observed, Posterior
+from undercount.inference.posterior import Observed, Posterior, locals_of
 from undercount.inference.profiles import profile
 from undercount.inference.sampling import chains_from, sample
 from undercount.model.periods import with_changes
@@ -17,7 +17,8 @@ COUNTS = np.array([3.0, 0, 5, 2, 4])
 
 
 def posterior_of(model, output, values, population=1e6, width=1, **observation):
-    program, first = Program(model), width * np.arange(len(values))
+    # Finite differences magnify the solver's error, so it must be tiny.
+    program, first = Program(model, tolerance=1e-10), width * np.arange(len(values))
     names = [name for name, parameter in program.model.parameters.items() if parameter.fit]
     observed = Observed(output, first, first + width - 1, values, Observation(**observation))
     return Posterior(program, program.slots(population), names, [observed])
@@ -37,8 +38,9 @@ def test_the_gradient_matches_finite_differences(distribution):
         model, "cases", values, 1e4, width=7, distribution=distribution, dispersion=dispersion
     )
     point = posterior.initial_point() - 0.13
-    numerical = central_difference(lambda at: np.float64(posterior.local(at).value), point, 1e-4)
-    np.testing.assert_allclose(posterior.local(point).gradient, numerical, rtol=2e-3, atol=0.01)
+    evaluate = locals_of([posterior])
+    numerical = central_difference(lambda at: np.float64(evaluate([0], [at])[0].value), point, 1e-4)
+    np.testing.assert_allclose(evaluate([0], [point])[0].gradient, numerical, rtol=2e-3, atol=0.01)
 
 
 @pytest.mark.parametrize(
@@ -114,8 +116,8 @@ def test_the_particle_filter_matches_the_forward_algorithm(width):
 @pytest.mark.parametrize("start", [(0.6, 0.2), (0.5, 0.3), (0.45, 0.4)])
 def test_iterated_filtering_recovers_known_parameters(start):
     rng, model = np.random.default_rng(2), Model.load("sir").with_values({"I0": 20})
-    truth = Program(model.with_values({"beta": 0.45, "rho": 0.4}), "stochastic")
-    cases = rng.poisson(truth.simulate("binomial", truth.slots(20_000), 70, rng).outputs["cases"]).astype(
+    truth = Program(model.with_values({"beta": 0.45, "rho": 0.4}), "binomial")
+    cases = rng.poisson(truth.solve(truth.slots(20_000), 70, seeds=new_seeds(rng)).outputs["cases"]).astype(
         float
     )
     posterior = posterior_of(model, "cases", cases, 20_000)

@@ -1,8 +1,9 @@
+import numba
 import numpy as np
 import pytest
 from scipy import sparse, stats
 
-from undercount.inference import likelihoods
+from undercount.inference import densities, likelihoods
 from undercount.inference.curvature import Banded
 
 COUNTS = np.array([0.0, 1, 7, 300])
@@ -13,6 +14,30 @@ def test_densities_match_scipy():
     np.testing.assert_allclose(
         likelihoods.negative_binomial_log_density(COUNTS, 9.0, 3.0), stats.nbinom.logpmf(COUNTS, 3, 0.25)
     )
+
+
+@numba.njit
+def filled(routine, sheet):
+    densities.fill_densities(routine, sheet)
+    return sheet[densities.DENSITY]
+
+
+def test_generated_densities_match_scipy_when_distributions_share_a_vector():
+    rng = np.random.default_rng(3)
+    count = 1001
+    kind, value = rng.integers(4, size=count), np.floor(10 ** rng.uniform(-1, 6, count))
+    mean, dispersion = (value + 1) * rng.lognormal(size=count), 10 ** rng.uniform(-1, 3, count)
+    sheet = densities.new_sheet(count)
+    sheet[: densities.DENSITY, :count] = kind, value, mean, dispersion
+    expected = {
+        "poisson": stats.poisson.logpmf(value, mean),
+        "negative-binomial": stats.nbinom.logpmf(value, dispersion, dispersion / (dispersion + mean)),
+        "log-normal": stats.lognorm.logpdf(value + 1, dispersion, scale=mean + 1),
+        "normal": stats.norm.logpdf(value, mean, dispersion),
+    }
+    found = filled(densities.density_routine(), sheet)[:count]
+    for name, number in densities.DISTRIBUTIONS.items():
+        np.testing.assert_allclose(found[kind == number], expected[name][kind == number], rtol=1e-8)
 
 
 @pytest.mark.parametrize("dense_rows", [0, 3])

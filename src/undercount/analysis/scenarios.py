@@ -113,7 +113,7 @@ def _adjusted(
 def _run(
     program: Program, slots: Floats, scenarios: Sequence[Scenario], scenario: Scenario, cuts: list[int]
 ) -> dict[str, Floats]:
-    states, pieces = program.solve_many(slots, 0).last_states, []
+    states, pieces = program.solve_many(slots, 0).last_state, []
     for start, stop in pairwise(cuts):
         for move in (each for each in scenario.move if day_of(each.on) == start):
             source, target = map(program.layout.compartments.index, (move.source, move.target))
@@ -125,11 +125,12 @@ def _run(
             states[:, source] -= moved
             states[:, target] += moved
         adjusted = _adjusted(program, slots, scenarios, scenario, start)
-        states, outputs = program.solve_many(
+        run = program.solve_many(
             adjusted, stop - start, starts=states, first_day=start - cuts[0], delayed=False
         )
-        pieces.append(outputs)
+        states = run.last_state
+        pieces.append(run.outputs)
     return {
         name: delayed(np.hstack([piece[name] for piece in pieces]), shares)
-        for name, shares in zip(program.layout.outputs, program.kernel.delays, strict=True)
+        for name, shares in zip(program.layout.outputs, program.delays, strict=True)
     }

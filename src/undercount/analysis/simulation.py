@@ -1,18 +1,22 @@
 """Runs a model forward under any engine."""
 
+import math
+from collections.abc import Sequence
 from dataclasses import dataclass
 from functools import partial
+from typing import get_args
 
 import numpy as np
 
 from undercount.arrays import Floats
-from undercount.engine.program import Program, Solution
-from undercount.engine.stochastic import METHODS
+from undercount.engine.kernel import LANES
+from undercount.engine.layout import Kind
+from undercount.engine.program import Program, Solution, new_seeds
 from undercount.model.model import Model
-from undercount.tasks import Spread, in_turn, stream
+from undercount.tasks import Spread, batches, in_turn, stream
 
-ENGINES = ("ode", "steps", *METHODS)
-_TASKS = 50
+ENGINES: tuple[Kind, ...] = get_args(Kind)
+_TASKS, _TOLERANCE = 50, 1e-8
 
 
 @dataclass(frozen=True)
@@ -25,7 +29,7 @@ class Trajectories:
 
 def run_model(
     model: Model,
-    engine: str,
+    engine: Kind,
     population: float,
     days: int,
     *,
@@ -35,26 +39,28 @@ def run_model(
     spread: Spread = in_turn,
 ) -> Trajectories:
     """Days 0 to `days` inclusive. Each run has a stream of its own, so it is the same among any number."""
-    if engine in METHODS:
-        program = Program(model, "stochastic", step=step)
-        task = partial(_runs, program, engine, program.slots(population), days + 1, seed)
-        batches = [batch.tolist() for batch in np.array_split(np.arange(runs), min(runs, _TASKS))]
-        solutions = [solution for batch in spread(task, batches) for solution in batch]
+    program = Program(model, engine, step=step, tolerance=_TOLERANCE)
+    slots = program.slots(population)
+    if program.layout.is_random:
+        groups = batches(range(runs), LANES * math.ceil(runs / (LANES * _TASKS)))
+        solutions = list(spread(partial(_random_runs, program, slots, days + 1, seed), groups))
     else:
-        program = Program(model, "ode" if engine == "ode" else "steps", step=step, tolerance=1e-8)
-        solutions = [program.solve(program.slots(population), days + 1)]
+        solutions = [program.solve(slots, days + 1, keep_states=True)]
+    states = np.concatenate([np.reshape(each.states, (-1, *each.states.shape[-2:])) for each in solutions])[
+        :, :-1
+    ]
     # An ODE can undershoot zero by its tolerance.
-    states = np.array([np.where((s.states < 0) & (s.states > -1e-6), 0.0, s.states)[:-1] for s in solutions])
+    states[(states < 0) & (states > -100 * _TOLERANCE)] = 0.0
     return Trajectories(
         {name: states[:, :, index] for index, name in enumerate(program.layout.compartments)},
-        {
-            name: np.array([solution.outputs[name] for solution in solutions])
-            for name in program.model.outputs
-        },
+        {name: np.vstack([each.outputs[name] for each in solutions]) for name in program.model.outputs},
     )
 
 
-def _runs(
-    program: Program, engine: str, slots: Floats, days: int, seed: int, numbers: list[int]
-) -> list[Solution]:
-    return [program.simulate(engine, slots, days, stream(seed, number)) for number in numbers]
+def _random_runs(program: Program, slots: Floats, days: int, seed: int, numbers: Sequence[int]) -> Solution:
+    seeds = np.vstack([new_seeds(stream(seed, number)) for number in numbers])
+    if len(numbers) == 1:
+        return program.solve(slots, days, seeds=seeds, keep_states=True)
+    return program.solve_many(
+        np.tile(slots, (len(numbers), 1)), days, seeds=seeds, keep_states=True, strict=True
+    )

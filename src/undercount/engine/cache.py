@@ -1,69 +1,45 @@
-"""Keeps generated modules on disk under a hash of their layout, so a warm run needs no SymPy."""
+"""Keeps generated machine code on disk under a hash of what it is for, so a warm run needs no SymPy."""
 
 import hashlib
-import pickle
-import sys
-import types
 import uuid
+from collections.abc import Callable
 from contextlib import suppress
-from functools import cache
 from pathlib import Path
 from typing import Any
 
-import numba
+from undercount.engine import machine
+from undercount.engine.jit import cache_folder
 
-from undercount.engine.jit import OPTIONS, ROUTINE_SIGNATURE, cache_folder, numba_cache
-from undercount.engine.layout import Layout
-
-ROUTINES = ("initial", "schedule", "advance", "abreast", "sizes", "tally")
-_DAMAGED_CACHE = (OSError, EOFError, RuntimeError, pickle.UnpicklingError)
+_SEAL_BYTES = 32
 
 
-@cache
-def routines(layout: Layout) -> dict[str, Any]:
-    """A layout's compiled routines. They stay loaded for the life of the process, as their addresses must."""
-    name = "undercount_model_" + hashlib.sha256(repr(layout).encode()).hexdigest()[:24]
-    path = cache_folder() / f"{name}.py"
-    source = _read(path)
-    if source is None:
-        from undercount.engine.codegen import generate
-
-        source = generate(layout)
-        _write(path, source)
-    module = types.ModuleType(name)
-    # Numba finds a cached function's globals by importing its module.
-    sys.modules[name] = module
-    # The source holds generated names and numbers only; see codegen.
-    exec(compile(source, str(path), "exec"), module.__dict__)
-    return {routine: _compile(getattr(module, routine)) for routine in ROUTINES}
+def routines(purpose: object, write: Callable[[Any], None]) -> Callable[[str], int]:
+    """The addresses by name of the routines that `write` adds to a module. `purpose` must settle them."""
+    digest = hashlib.sha256(repr((purpose, machine.processor())).encode()).hexdigest()
+    path = cache_folder() / f"routines-{digest[:24]}.o"
+    code = _read(path)
+    if code is None:
+        code = machine.object_code(write)
+        _write(path, code)
+    return machine.load(code)
 
 
-def _seal(source: str) -> str:
-    return f"# {hashlib.sha256(source.encode()).hexdigest()}\n"
-
-
-def _read(path: Path) -> str | None:
-    """The stored source, unless it is absent or damaged."""
+def _read(path: Path) -> bytes | None:
+    """The stored code, unless it is absent or damaged."""
     try:
-        *lines, seal = path.read_text(encoding="ascii").splitlines(keepends=True)
-    except (OSError, ValueError):
+        stored = path.read_bytes()
+    except OSError:
         return None
-    source = "".join(lines)
-    return source if seal == _seal(source) else None
+    code, seal = stored[:-_SEAL_BYTES], stored[-_SEAL_BYTES:]
+    return code if seal == hashlib.sha256(code).digest() else None
 
 
-def _write(path: Path, source: str) -> None:
-    """Store the source whole or not at all: another process may be reading, or the folder read-only."""
+def _write(path: Path, code: bytes) -> None:
+    """Store the code whole or not at all: another process may be reading, or the folder read-only."""
     draft = path.with_suffix(f".{uuid.uuid4().hex}.tmp")
     with suppress(OSError):
         path.parent.mkdir(parents=True, exist_ok=True)
-        draft.write_text(source + _seal(source), encoding="ascii")
+        draft.write_bytes(code + hashlib.sha256(code).digest())
         draft.replace(path)
     with suppress(OSError):
         draft.unlink(missing_ok=True)
-
-
-def _compile(function: types.FunctionType) -> Any:
-    with numba_cache(), suppress(*_DAMAGED_CACHE):
-        return numba.cfunc(ROUTINE_SIGNATURE, cache=True, **OPTIONS)(function)
-    return numba.cfunc(ROUTINE_SIGNATURE, **OPTIONS)(function)

@@ -1,6 +1,6 @@
 """Numba, with one cache folder for all compiled code and a way to call a model's routines by address.
 
-Solvers take addresses, so each is compiled once for all models, and a new model compiles only its arithmetic.
+Samplers and filters take addresses, so each is compiled once for all models.
 """
 
 import hashlib
@@ -16,17 +16,14 @@ from llvmlite import ir
 from numba.core import event
 from numba.extending import intrinsic, register_jitable
 
-from undercount.arrays import Floats
 from undercount.folders import cache_root
 
 Function = TypeVar("Function", bound=Callable[..., Any])
 
-_REACH_MACHINE_CODE = ("jit", "layout", "codegen", "symbolic", "likelihoods")
+_REACH_MACHINE_CODE = ("likelihoods", "densities")
 # Division by zero gives infinity or NaN, which callers check for. Of fast maths only fused multiply-adds are
 # allowed, since the rest would assume that there is no NaN.
-OPTIONS: dict[str, Any] = {"error_model": "numpy", "fastmath": {"contract"}}
-_POINTER = numba.types.CPointer(numba.float64)
-ROUTINE_SIGNATURE = numba.void(numba.float64, _POINTER, _POINTER, _POINTER, numba.int64)
+_OPTIONS: dict[str, Any] = {"error_model": "numpy", "fastmath": {"contract"}}
 
 
 @cache
@@ -38,15 +35,16 @@ def cache_folder() -> Path:
     """
     package = Path(__file__).parent.parent
     digest = hashlib.sha256(numba.__version__.encode())
-    for path in sorted([*package.glob("engine/*.py"), *package.glob("inference/*.py")]):
+    for path in sorted([*package.glob("engine/**/*.py"), *package.glob("inference/*.py")]):
         source = path.read_bytes()
-        if path.stem in _REACH_MACHINE_CODE or b"@compiled" in source or b"@helper" in source:
+        is_engine = path.is_relative_to(package / "engine")
+        if is_engine or path.stem in _REACH_MACHINE_CODE or b"@compiled" in source or b"@helper" in source:
             digest.update(source)
     return cache_root() / digest.hexdigest()[:16]
 
 
 @contextmanager
-def numba_cache() -> Iterator[None]:
+def _numba_cache() -> Iterator[None]:
     """Points Numba at our folder, without moving the cache of any other library in the process."""
     theirs, numba.config.CACHE_DIR = numba.config.CACHE_DIR, str(cache_folder())
     try:
@@ -76,9 +74,9 @@ event.register("numba:compile", _Notice())
 
 def compiled(function: Function) -> Function:
     """Compile on first call."""
-    dispatcher = numba.njit(function, nogil=True, _nrt=True, no_cfunc_wrapper=True, **OPTIONS)
+    dispatcher = numba.njit(function, nogil=True, _nrt=True, no_cfunc_wrapper=True, **_OPTIONS)
     # Where no folder can be written, every process compiles afresh.
-    with numba_cache(), suppress(RuntimeError):
+    with _numba_cache(), suppress(RuntimeError):
         dispatcher.enable_caching()
     return cast(Function, dispatcher)
 
@@ -88,27 +86,24 @@ def helper(function: Function) -> Function:
 
     It needs no bridge to Python and no reference counting, so it compiles sooner and costs less to call.
     """
-    return cast(Function, register_jitable(_nrt=False, forceinline=True, **OPTIONS)(function))
+    return cast(Function, register_jitable(_nrt=False, forceinline=True, **_OPTIONS)(function))
 
 
-def _call(_context: Any, address: Any, time: Any, state: Any, slots: Any, out: Any, directions: Any) -> Any:
-    if not all(array.layout == "C" and array.dtype == numba.float64 for array in (state, slots, out)):
+def _call(_context: Any, address: Any, count: Any, arrays: Any) -> Any:
+    if not all(array.layout == "C" for array in arrays):
         return None
 
-    def emit(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
-        double = ir.DoubleType()
-        routine = ir.FunctionType(ir.VoidType(), [double, *[double.as_pointer()] * 3, ir.IntType(64)])
+    def emit(context: Any, builder: Any, _signature: Any, arguments: Any) -> Any:
         pointers = [
-            context.make_array(signature.args[place])(context, builder, arguments[place]).data
-            for place in (2, 3, 4)
+            context.make_array(array)(context, builder, builder.extract_value(arguments[2], place)).data
+            for place, array in enumerate(arrays)
         ]
-        builder.call(
-            builder.inttoptr(arguments[0], routine.as_pointer()), [arguments[1], *pointers, arguments[5]]
-        )
+        routine = ir.FunctionType(ir.VoidType(), [ir.IntType(64), *(pointer.type for pointer in pointers)])
+        builder.call(builder.inttoptr(arguments[0], routine.as_pointer()), [arguments[1], *pointers])
         return context.get_dummy_value()
 
-    return numba.void(numba.int64, numba.float64, state, slots, out, numba.int64), emit
+    return numba.void(numba.int64, numba.int64, arrays), emit
 
 
-# call(address, t, state, slots, out, directions) runs a generated routine from compiled code.
-call: Callable[[int, float, Floats, Floats, Floats, int], None] = intrinsic(_call)
+# call(address, count, arrays) runs a generated routine from compiled code.
+call: Callable[[int, int, tuple[Any, ...]], None] = intrinsic(_call)

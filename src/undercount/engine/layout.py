@@ -6,18 +6,16 @@ from itertools import pairwise
 from typing import Literal, NamedTuple
 
 from undercount.model.checks import as_number, dependency_order, reachable
-from undercount.model.expressions import count_calls, names_in
+from undercount.model.expressions import names_in
 from undercount.model.model import counts_flows
 from undercount.model.schema import POPULATION, REST, TIME, Declaration, Flow
 
-Kind = Literal["ode", "steps", "stochastic"]
+Kind = Literal["ode", "steps", "gillespie", "binomial", "langevin"]
 
 # The engine's own slots. A space keeps them apart from any name in a model.
 STEP = "step length"
 RUNNING = "has started"
 BEFORE_ALL = "-1e300"
-# Parameter sets that are solved side by side: one AVX-512 register of doubles, or two of AVX2.
-LANES = 8
 
 
 def initial_slot(compartment: str) -> str:
@@ -57,22 +55,31 @@ class Layout:
         return tuple(name for name, _ in self.flow_outputs + self.size_outputs)
 
     @property
-    def random_starts(self) -> int:
-        return sum(count_calls(text, "poisson") for _, text in self.initial if text not in (None, REST))
+    def width(self) -> int:
+        """Of a solver's state: the compartments, and a total for each flow output."""
+        return len(self.compartments) + len(self.flow_outputs)
+
+    @property
+    def is_random(self) -> bool:
+        return self.kind not in ("ode", "steps")
+
+    @property
+    def is_stepped(self) -> bool:
+        return self.kind in ("steps", "binomial")
 
     def _reads(self, texts: Iterable[str]) -> set[str]:
         names = reachable((name for text in texts for name in names_in(text)), dict(self.definitions))
         return names | {TIME for name in names if slope_slot(name) in self.slots}
 
     @property
-    def has_steady_rates(self) -> bool:
-        """Whether rates stay as they are between events and changes."""
-        return TIME not in self._reads(flow.rate for flow in self.flows)
+    def reads_time(self) -> bool:
+        """Whether rates or flow outputs drift between changes, even while nobody moves."""
+        return TIME in self._reads([*(flow.rate for flow in self.flows), *dict(self.flow_outputs).values()])
 
     @property
     def has_steady_tallies(self) -> bool:
-        """Whether each person in a flow adds the same to the outputs, between changes."""
-        return self._reads(text for _, text in self.flow_outputs).isdisjoint({TIME, *self.compartments})
+        """Whether each person in a flow adds the same to the outputs, whatever the compartments hold."""
+        return self._reads(text for _, text in self.flow_outputs).isdisjoint(self.compartments)
 
     def names_read(self) -> set[str]:
         """Every name that matters to the outputs."""

@@ -1,44 +1,39 @@
 """A compiled model as Python sees it: names in, arrays out."""
 
-from collections.abc import Mapping, Sequence
-from dataclasses import dataclass
-from functools import partial
+from collections.abc import Callable, Mapping, Sequence
+from functools import cache, partial
 from typing import Any, NamedTuple
 
 import numpy as np
 
-from undercount.arrays import Floats
-from undercount.engine import deterministic, lanes, stochastic
+from undercount.arrays import Floats, Words
 from undercount.engine.cache import routines
-from undercount.engine.kernel import FAILURES, NOT_FINITE, SOLVED, Kernel, apply_delays
-from undercount.engine.layout import STEP, Kind, initial_slot, lay_out
+from undercount.engine.driver import Plan, run_all
+from undercount.engine.kernel import FAILURES, LANES, SEED_WORDS, SOLVED, Kernel
+from undercount.engine.layout import STEP, Kind, Layout, initial_slot, lay_out
 from undercount.errors import InputError, NumericalError
 from undercount.model.checks import as_number
 from undercount.model.model import Model, declaration
 from undercount.model.schema import POPULATION, Declaration
 
 DEFAULT_TOLERANCE = 1e-6
-_NO_START = np.empty(0)
+OWN_START, NO_SEEDS = np.empty((1, 0)), np.empty((0, SEED_WORDS), np.uint64)
 
 
-@dataclass(frozen=True)
-class Solution:
-    """One run.
+class Solution(NamedTuple):
+    """One run, or many with a first axis of runs."""
 
-    Sizes are at the start of each day, so `states` has one day more than `outputs`.
-    """
-
-    states: Floats
     outputs: dict[str, Floats]
-    # For each output, its derivative on each day (rows) by each parameter asked for (columns).
+    # For each output, its derivative on each day by each parameter asked for (the last axis).
     sensitivities: dict[str, Floats]
+    last_state: Floats
+    # At the start of each day and the end of the last, if they were kept.
+    states: Floats
 
 
-class Runs(NamedTuple):
-    """Many deterministic runs, with a row for each."""
-
-    last_states: Floats
-    outputs: dict[str, Floats]
+def new_seeds(rng: np.random.Generator, runs: int = 1) -> Words:
+    """For a random engine."""
+    return rng.bit_generator.random_raw((runs, SEED_WORDS))
 
 
 class Program:
@@ -58,31 +53,34 @@ class Program:
         self.layout = layout = lay_out(self.model, kind or self.model.time.engine, outputs)
         self.slot = {name: index for index, name in enumerate(layout.slots)}
         self._steps_per_day = _steps_per_day(self.model.time.step if step is None else step)
-        position = {name: index for index, name in enumerate(layout.compartments)}
-        self.kernel = Kernel(
-            **{name: routine.address for name, routine in routines(layout).items()},
-            compartments=len(layout.compartments),
-            flow_outputs=len(layout.flow_outputs),
-            size_outputs=len(layout.size_outputs),
-            random_starts=layout.random_starts,
-            change_slots=np.array([self.slot[change.slot] for change in layout.changes], dtype=np.int64),
-            sources=np.array([position.get(flow.source or "", -1) for flow in layout.flows], dtype=np.int64),
-            targets=np.array([position.get(flow.target or "", -1) for flow in layout.flows], dtype=np.int64),
-            steps_per_day=0 if layout.kind == "ode" else self._steps_per_day,
-            linear_exits=layout.linear_exits,
-            steady_rates=layout.has_steady_rates,
-            steady_tallies=layout.has_steady_tallies,
-            tolerance=float(tolerance),
-            delays=_delays(self.model, layout.outputs),
-        )
+        self.delays = _delays(self.model, layout.outputs)
+        self._columns = list(enumerate(layout.outputs))
+        self._kernels: dict[tuple[int, bool], Kernel] = {}
+
+    def kernel(self, lanes: int = LANES, *, derivatives: bool = False) -> Kernel:
+        """Each form is compiled when it is first wanted."""
+        if (lanes, derivatives) not in self._kernels:
+            layout, address = self.layout, _routines(self.layout, lanes, derivatives)
+            self._kernels[lanes, derivatives] = Kernel(
+                **{name: address(name) for name in ("initial", "schedule", "slopes", "sizes", "travel")},
+                lanes=lanes,
+                compartments=len(layout.compartments),
+                flow_outputs=len(layout.flow_outputs),
+                size_outputs=len(layout.size_outputs),
+                is_continuous=not layout.is_stepped,
+                tolerance=float(self._settings["tolerance"]),
+                change_slots=np.array([self.slot[change.slot] for change in layout.changes], dtype=np.int64),
+                delays=self.delays,
+            )
+        return self._kernels[lanes, derivatives]
 
     def __reduce__(self) -> tuple[Any, ...]:
         # Addresses mean nothing to another process, which loads the routines for itself.
         return partial(Program, self.source, self.layout.kind, **self._settings), ()
 
-    def stochastic(self) -> "Program":
-        """The same compartments, outputs and slots, for the stochastic solvers."""
-        return Program(self.source, "stochastic", **self._settings)
+    def under(self, kind: Kind) -> "Program":
+        """The same compartments, outputs and slots, for another engine."""
+        return Program(self.source, kind, **self._settings)
 
     def slots(self, population: float, values: Mapping[str, float] | None = None) -> Floats:
         """The vector that the routines read: the model's own values, with `values` in their place."""
@@ -102,74 +100,76 @@ class Program:
         by: Sequence[str] = (),
         start: Floats | None = None,
         first_day: int = 0,
+        seeds: Words = NO_SEEDS,
+        keep_states: bool = False,
     ) -> Solution:
         """Run for `days` from the model's initial state or from `start`, with derivatives `by` parameters."""
-        rows = np.zeros((1 + len(by), slots.size))
-        rows[0] = slots
-        for row, name in enumerate(by, start=1):
-            rows[row, self.slot[name]] = 1.0
-        status, states, outputs = deterministic.solve(
-            self.kernel, rows, _NO_START if start is None else np.ascontiguousarray(start), first_day, days
+        statuses, last_states, paths = run_all(
+            self.kernel(LANES if by else 1, derivatives=bool(by)),
+            self._with_directions(slots[None], by),
+            OWN_START if start is None else np.ascontiguousarray(start)[None],
+            seeds,
+            Plan(first_day, days, keep_states, True),
         )
-        self.check(status)
-        names = list(enumerate(self.layout.outputs))
-        return Solution(
-            states=states[:, 0],
-            outputs={name: outputs[:, 0, index] for index, name in names},
-            sensitivities={name: outputs[:, 1:, index] for index, name in names},
-        )
+        self.check(statuses[0])
+        return self._solution(last_states[0], paths[0], len(by))
 
     def solve_many(
         self,
         slots: Floats,
         days: int,
         *,
+        by: Sequence[str] = (),
         starts: Floats | None = None,
         first_day: int = 0,
+        seeds: Words = NO_SEEDS,
+        keep_states: bool = False,
         delayed: bool = True,
-    ) -> Runs:
-        """Run each row of `slots`, in vector lanes. A run that fails has NaN throughout."""
-        slots = np.ascontiguousarray(slots)
-        states = lanes.starting_states(self.kernel, slots) if starts is None else np.array(starts, order="C")
-        outputs = np.empty((days, len(slots), len(self.layout.outputs)))
-        statuses = lanes.solve_many(self.kernel, slots, states, first_day, outputs)
-        if statuses.all():
-            self.check(statuses[0])
-        outputs[:, statuses != SOLVED] = states[statuses != SOLVED] = np.nan
-        if delayed:
-            apply_delays(self.kernel, outputs)
-        return Runs(states, {name: outputs[:, :, index].T for index, name in enumerate(self.layout.outputs)})
-
-    def simulate(
-        self,
-        method: str,
-        slots: Floats,
-        days: int,
-        rng: np.random.Generator,
-        *,
-        start: Floats | None = None,
-        first_day: int = 0,
+        strict: bool = False,
     ) -> Solution:
-        """One random run of a stochastic program, by "gillespie", "binomial" or "langevin"."""
-        states, outputs = (
-            np.empty((days + 1, self.kernel.compartments)),
-            np.empty((days, 1, len(self.layout.outputs))),
+        """Run each row of `slots`, in vector lanes. Unless `strict`, a run that fails has NaN throughout."""
+        statuses, last_states, paths = run_all(
+            self.kernel(derivatives=bool(by)),
+            self._with_directions(slots, by),
+            OWN_START if starts is None else np.ascontiguousarray(starts),
+            seeds,
+            Plan(first_day, days, keep_states, delayed),
         )
-        given = _NO_START if start is None else np.ascontiguousarray(start)
-        flat = outputs.reshape(days, len(self.layout.outputs))
-        self.check(
-            stochastic.simulate(
-                self.kernel, stochastic.METHODS[method], slots, given, first_day, rng, states, flat
-            )
+        if strict or statuses.all():
+            self.check(statuses.max())
+        paths[statuses != SOLVED] = last_states[statuses != SOLVED] = np.nan
+        return self._solution(last_states, paths, len(by))
+
+    def _with_directions(self, slots: Floats, by: Sequence[str]) -> Floats:
+        if not by:
+            return np.ascontiguousarray(slots)[:, None]
+        rows = np.zeros((len(slots), 1 + len(by), slots.shape[1]))
+        rows[:, 0], rows[:, 1 + np.arange(len(by)), [self.slot[name] for name in by]] = slots, 1.0
+        return rows
+
+    def _solution(self, last_state: Floats, path: Floats, directions: int) -> Solution:
+        columns = self._columns
+        return Solution(
+            {name: path[..., :-1, 0, column] for column, name in columns},
+            {name: path[..., :-1, 1 : 1 + directions, column] for column, name in columns if directions},
+            last_state,
+            path[..., 0, len(columns) :],
         )
-        self.check(SOLVED if np.isfinite(flat).all() else NOT_FINITE)
-        apply_delays(self.kernel, outputs)
-        return Solution(states, dict(zip(self.layout.outputs, flat.T, strict=True)), {})
 
     def check(self, status: int) -> None:
         """Raise unless a solver's status says that it finished."""
         if status != SOLVED:
             raise NumericalError(f"model {self.model.name!r} cannot be run: {FAILURES[status]}.")
+
+
+@cache
+def _routines(layout: Layout, lanes: int, derivatives: bool) -> Callable[[str], int]:
+    def write(module: Any) -> None:
+        from undercount.engine.codegen.module import write_model
+
+        write_model(module, layout, lanes, derivatives)
+
+    return routines((layout, lanes, derivatives), write)
 
 
 def _steps_per_day(step: float) -> int:

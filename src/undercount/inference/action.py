@@ -14,8 +14,7 @@ import numpy as np
 
 from undercount.arrays import Floats, Ints
 from undercount.engine.jit import compiled
-from undercount.engine.kernel import starting_state
-from undercount.engine.linearise import linearise
+from undercount.engine.linearise import linearise, linearise_start
 from undercount.engine.program import Program
 from undercount.inference.curvature import Bordered
 
@@ -117,7 +116,11 @@ class Action:
 
     @cached_property
     def width(self) -> int:
-        return self.program.kernel.compartments + self.program.kernel.flow_outputs
+        return self.program.layout.width
+
+    @cached_property
+    def compartments(self) -> int:
+        return len(self.program.layout.compartments)
 
     @cached_property
     def stride(self) -> int:
@@ -132,7 +135,7 @@ class Action:
     @cached_property
     def pool(self) -> int:
         """The compartment that holds most people at the start."""
-        return int(np.argmax(self.program.solve_many(self.slots[None], 0).last_states[0]))
+        return int(np.argmax(self.program.solve(self.slots, 0).last_state))
 
     def typical_size(self, observations: int | None = None) -> float:
         """Of a compartment, from all measurements or the first few. A flow fills one for about ten days."""
@@ -159,9 +162,9 @@ class Action:
         whole = np.hstack([path, np.broadcast_to(constants, (self.days, constants.size))])
         rows = 1 + derivatives * whole.shape[1]
         slopes, sizes = (
-            np.empty((self.days, rows, size)) for size in (self.width, self.program.kernel.size_outputs)
+            np.empty((self.days, rows, size)) for size in (self.width, len(self.program.layout.size_outputs))
         )
-        linearise(self.program.kernel, self.slots, self._free, whole, slopes, sizes)
+        linearise(self.program.kernel(1, derivatives=True), self.slots, self._free, whole, slopes, sizes)
         return slopes, sizes
 
     def terms(self, point: Floats, precision: float, derivatives: bool) -> Iterator[tuple[str, Rows]]:
@@ -179,7 +182,7 @@ class Action:
             )
         if len(rules) == 2 and self.days % 2 == 0:
             yield "model", self._defects(np.array([self.days - 3]), _LAST_DAY, path, slopes, precision)
-        count, unit = self.program.kernel.compartments, np.eye(self.stride)
+        count, unit = self.compartments, np.eye(self.stride)
         if self.total is not None:
             yield (
                 "model",
@@ -209,10 +212,10 @@ class Action:
         )
 
     def _misfits(self, series: Measured, path: Floats, sizes: Floats) -> Iterator[Rows]:
-        kernel = self.program.kernel
+        flows = len(self.program.layout.flow_outputs)
         index = self.program.layout.outputs.index(series.output)
-        if index >= kernel.flow_outputs:
-            found = sizes[series.first, None, :, index - kernel.flow_outputs] / series.sds[:, None, None]
+        if index >= flows:
+            found = sizes[series.first, None, :, index - flows] / series.sds[:, None, None]
             residuals = found[:, :, 0] - (series.values / series.sds)[:, None]
             yield Rows(
                 series.first,
@@ -221,7 +224,7 @@ class Action:
                 found[:, :, 1 + self.stride :].copy(),
             )
             return
-        column, lengths = kernel.compartments + index, series.last + 1 - series.first
+        column, lengths = self.compartments + index, series.last + 1 - series.first
         by_path = np.zeros((lengths.size, 1, (lengths.max() + 1) * self.stride))
         by_path[:, 0, column], by_path[np.arange(lengths.size), 0, lengths * self.stride + column] = (
             -1 / series.sds,
@@ -256,11 +259,11 @@ class Action:
         return Rows(days, residuals, by_path.reshape(days.size, self.width, -1), by_constants)
 
     def _start(self, point: Floats, precision: float) -> Rows:
-        (path, constants), count = self.split(point), self.program.kernel.compartments
-        slots, free = np.zeros((1 + constants.size, self.slots.size)), self._free[len(self.varying) :]
-        slots[0] = self.slots
-        slots[0, free], slots[1 + np.arange(free.size), free] = constants, 1.0
-        start = precision * starting_state(self.program.kernel, slots)
+        (path, constants), count = self.split(point), self.compartments
+        free = self._free[len(self.varying) :]
+        start = precision * linearise_start(
+            self.program.kernel(1, derivatives=True), self.slots, free, constants
+        )
         by_path = precision * np.eye(count, self.stride)
         return Rows(
             np.zeros(1, np.int64),

@@ -51,7 +51,7 @@ class Annealer:
 
     @cached_property
     def bounds(self) -> tuple[Floats, Floats]:
-        action, count = self.action, self.action.program.kernel.compartments
+        action, count = self.action, self.action.compartments
         # The sum bounds each compartment from above, where people are conserved.
         day = (
             [(0.0, np.inf)] * count
@@ -75,7 +75,7 @@ class Annealer:
     def random_start(self, rng: np.random.Generator) -> Floats:
         action, (lower, upper) = self.action, self.bounds
         point = np.where(np.isfinite(lower), lower, 0.0)
-        (path, constants), count = action.split(point), action.program.kernel.compartments
+        (path, constants), count = action.split(point), action.compartments
         ranges, constant_ranges = action.split(self.ranges)
         sizes = rng.uniform(0.05, 1, count) * min(self.scale, self._population / count) / 2
         sizes[action.pool] += self._population - sizes.sum()

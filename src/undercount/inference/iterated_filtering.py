@@ -7,6 +7,7 @@ import numpy as np
 from scipy import special, stats
 
 from undercount.arrays import Floats
+from undercount.engine.program import new_seeds
 from undercount.errors import NumericalError
 from undercount.inference.objective import Problem
 from undercount.inference.particles import filter_pass
@@ -20,16 +21,18 @@ _FIRST_WANDER, _LAST_WANDER = 0.15, 0.02
 _ROUNDS, _PROPOSALS, _TAIL_DEGREES = 5, 120, 5
 
 
-def _stochastic(posterior: Posterior) -> Problem:
-    return posterior.problem._replace(kernel=posterior.program.stochastic().kernel)
+def _in_binomial_steps(posterior: Posterior, particles: int, rng: np.random.Generator) -> Problem:
+    problem, kernel = posterior.problem, posterior.program.under("binomial").kernel()
+    return problem._replace(
+        kernel=kernel, seeds=new_seeds(rng, particles), plan=problem.plan._replace(delayed=False)
+    )
 
 
 def filtered_likelihood(
     posterior: Posterior, point: Floats, particles: int, rng: np.random.Generator, *, weighted: bool = False
 ) -> float:
-    return filter_pass(
-        _stochastic(posterior), np.tile(point, (particles, 1)), np.zeros((2, point.size)), weighted, rng
-    )
+    problem, swarm = _in_binomial_steps(posterior, particles, rng), np.tile(point, (particles, 1))
+    return filter_pass(problem, swarm, np.zeros((2, point.size)), weighted, rng)[0]
 
 
 @dataclass(frozen=True)
@@ -46,16 +49,17 @@ class Ascent:
 def iterate(
     posterior: Posterior, start: Floats, particles: int, passes: int, rng: np.random.Generator
 ) -> Ascent:
-    problem, swarm = _stochastic(posterior), np.tile(start, (particles, 1))
+    problem, swarm = _in_binomial_steps(posterior, particles, rng), np.tile(start, (particles, 1))
     active = posterior.program.layout.names_after_start() | {
         s.observation.dispersion for s in posterior.observed
     }
     # What only sets the starting state takes its whole step at the start.
-    daily = np.array([name in active for name in posterior.names]) / np.sqrt(problem.days)
+    daily = np.array([name in active for name in posterior.names]) / np.sqrt(posterior.days)
     shares = np.stack([np.where(daily > 0, daily, 1.0), daily])
     points, heights = [], []
     for wander in np.geomspace(_FIRST_WANDER, _LAST_WANDER, passes):
-        heights.append(filter_pass(problem, swarm, wander * shares, True, rng))
+        height, swarm = filter_pass(problem, swarm, wander * shares, True, rng)
+        heights.append(height)
         points.append(swarm.mean(axis=0))
     if not np.isfinite(heights[-1]):
         raise NumericalError(

@@ -1,8 +1,9 @@
-"""How observations scatter about their means. Each formula serves arrays, and scalars in compiled code.
+"""How observations scatter about their means. Each formula serves arrays, and generated vector code.
 
 The negative binomial has variance mean + mean**2 / size; an infinite size would be Poisson.
 """
 
+from types import SimpleNamespace
 from typing import Any, TypeAlias
 
 import numpy as np
@@ -13,15 +14,19 @@ Numbers: TypeAlias = Any
 # A mean of exactly zero would make one stray case impossible. With this floor it costs about 23 units.
 SMALLEST = 1e-10
 _LARGEST = 1e15
+# Generated code passes its own versions of these.
+_ON_ARRAYS = SimpleNamespace(log=np.log, log1p=np.log1p, log_gamma=gammaln)
 
 
-def poisson_log_density(count: Numbers, mean: Numbers) -> Numbers:
-    return count * np.log(mean) - mean - gammaln(count + 1.0)
+def poisson_log_density(count: Numbers, mean: Numbers, maths: Any = _ON_ARRAYS) -> Numbers:
+    return count * maths.log(mean) - mean - maths.log_gamma(count + 1.0)
 
 
-def negative_binomial_log_density(count: Numbers, mean: Numbers, size: Numbers) -> Numbers:
-    ways = gammaln(count + size) - gammaln(size) - gammaln(count + 1.0)
-    return ways + count * np.log(mean / size) - (count + size) * np.log1p(mean / size)
+def negative_binomial_log_density(
+    count: Numbers, mean: Numbers, size: Numbers, maths: Any = _ON_ARRAYS
+) -> Numbers:
+    ways = maths.log_gamma(count + size) - maths.log_gamma(size) - maths.log_gamma(count + 1.0)
+    return ways + count * maths.log(mean / size) - (count + size) * maths.log1p(mean / size)
 
 
 def negative_binomial_deviance(count: Numbers, mean: Numbers, size: Numbers) -> Numbers:
@@ -35,8 +40,8 @@ def negative_binomial_precision(mean: Numbers, size: Numbers) -> Numbers:
     return 1 / (mean + mean * mean / size)
 
 
-def normal_log_density(value: Numbers, mean: Numbers, sd: Numbers) -> Numbers:
-    return -0.5 * ((value - mean) / sd) ** 2 - np.log(sd) - 0.5 * np.log(2 * np.pi)
+def normal_log_density(value: Numbers, mean: Numbers, sd: Numbers, maths: Any = _ON_ARRAYS) -> Numbers:
+    return -0.5 * ((value - mean) / sd) ** 2 - maths.log(sd) - 0.5 * np.log(2 * np.pi)
 
 
 def scatter(distribution: str, mean: Numbers, dispersion: Numbers, rng: np.random.Generator) -> Numbers:

@@ -6,13 +6,14 @@ from functools import partial
 import numpy as np
 
 from undercount.arrays import Floats
+from undercount.engine.kernel import LANES
 from undercount.errors import NumericalError
 from undercount.inference.curvature import Dense
 from undercount.inference.objective import log_likelihoods
-from undercount.inference.posterior import Posterior
+from undercount.inference.posterior import Posterior, modes_of
 from undercount.inference.priors import log_priors
 from undercount.inference.scoring import Mode
-from undercount.tasks import Spread, in_turn
+from undercount.tasks import Spread, batches, in_turn
 
 # Each random start is the best of this many points, which cost little in lanes.
 _CANDIDATES = 64
@@ -36,10 +37,9 @@ def find_modes(
         : len(guesses) + starts
     ]
     # Most starts soon show that they lead nowhere, so only the better part is followed to the end.
-    trials = [mode for mode in spread(partial(_climb, posterior, _TRIAL_ITERATIONS), points) if mode]
-    trials.sort(key=lambda mode: -mode.value)
+    trials = sorted(_climb(posterior, points, _TRIAL_ITERATIONS, spread), key=lambda mode: -mode.value)
     followed = [mode.point for mode in trials[: max(_LEAST_FOLLOWED, len(trials) // 3)]]
-    modes = [mode for mode in spread(partial(_climb, posterior, _ITERATIONS), followed) if mode]
+    modes = _climb(posterior, followed, _ITERATIONS, spread)
     if not modes:
         raise NumericalError(
             "the model has no finite likelihood at any starting point. Check that `undercount simulate` "
@@ -64,15 +64,26 @@ def _random_starts(posterior: Posterior, count: int, rng: np.random.Generator) -
     return list(points[np.arange(count), heights.argmax(axis=1)])
 
 
-def _climb(posterior: Posterior, iterations: int, start: Floats) -> Mode[Dense] | None:
-    try:
-        mode = posterior.mode(start, iterations=iterations)
-        stuck = posterior.at_bounds(mode.point)
-        if stuck.any() and iterations > _TRIAL_ITERATIONS:
-            # A parameter may have run to its bound early on, and belong elsewhere now that the rest are
-            # right.
-            again = posterior.mode(np.where(stuck, np.clip(mode.point, -_LOOSE, _LOOSE), mode.point))
-            return again if again.value > mode.value else mode
-    except NumericalError:
-        return None
-    return mode
+def _climb(
+    posterior: Posterior, starts: Sequence[Floats], iterations: int, spread: Spread
+) -> list[Mode[Dense]]:
+    found = spread(partial(_climb_in_lanes, posterior, iterations), batches(starts, LANES))
+    return [mode for modes in found for mode in modes]
+
+
+def _climb_in_lanes(posterior: Posterior, iterations: int, starts: Sequence[Floats]) -> list[Mode[Dense]]:
+    modes = [mode for mode in modes_of([posterior] * len(starts), starts, iterations=iterations) if mode]
+    if iterations == _TRIAL_ITERATIONS:
+        return modes
+    # A parameter may have run to its bound early on, and belong elsewhere now that the rest are right.
+    loosened = {
+        number: np.where(stuck, np.clip(mode.point, -_LOOSE, _LOOSE), mode.point)
+        for number, mode in enumerate(modes)
+        if (stuck := posterior.at_bounds(mode.point)).any()
+    }
+    for number, again in zip(
+        loosened, modes_of([posterior] * len(loosened), [*loosened.values()]), strict=True
+    ):
+        if again and again.value > modes[number].value:
+            modes[number] = again
+    return modes

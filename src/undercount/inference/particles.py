@@ -4,138 +4,133 @@ import math
 
 import numpy as np
 
-from undercount.arrays import Floats
-from undercount.engine.chance import normal, uniform
+from undercount.arrays import Floats, Ints
+from undercount.engine.driver import Plan, run_all
 from undercount.engine.jit import compiled, helper
-from undercount.engine.kernel import SOLVED, read_schedule
-from undercount.engine.stochastic import Walker, begin_day, binomial_day, draw_start, new_walker, set_start
-from undercount.inference.objective import Problem, log_density
-from undercount.inference.priors import constrain_into, log_prior
+from undercount.engine.kernel import SOLVED
+from undercount.inference.densities import (
+    DENSITY,
+    DISPERSION,
+    DISTRIBUTION,
+    MEAN,
+    VALUE,
+    fill_densities,
+    new_sheet,
+)
+from undercount.inference.objective import Problem
+from undercount.inference.priors import constrain, log_prior
 
 
-@helper
+@compiled
 def _wander(
-    problem: Problem, walker: Walker, point: Floats, steps: Floats, room: Floats, rng: np.random.Generator
-) -> float:
-    """Move a particle's parameters, and load them into the walker. Returns their log prior."""
-    for index in range(point.size):
-        point[index] += steps[index] * normal(rng)
-    constrain_into(problem.priors, point, room[0], room[1])
-    for index in range(point.size):
-        walker.slots[0, problem.fitted[index]] = room[0, index]
-    is_readable = read_schedule(problem.kernel, walker.slots, walker.schedule, walker.order)
-    return log_prior(problem.priors, room[0]) if is_readable else -math.inf
+    problem: Problem, points: Floats, steps: Floats, slots: Floats, rng: np.random.Generator
+) -> Floats:
+    """Move the particles' parameters, and load them into their slots. Returns their log priors."""
+    for point in points:
+        for index in range(point.size):
+            point[index] += steps[index] * rng.standard_normal()
+    values, priors = constrain(problem.priors, points)[0], np.empty(len(points))
+    for particle in range(len(points)):
+        for index, slot in enumerate(problem.fitted):
+            slots[particle, 0, slot] = values[particle, index]
+        priors[particle] = log_prior(problem.priors, values[particle])
+    return priors
 
 
 @helper
-def _observe(problem: Problem, walker: Walker, pending: Floats, opens: Floats) -> None:
+def _await(problem: Problem, day: int, paths: Floats, pending: Floats) -> None:
     """Add the day's outputs to those still to be seen. An output's first entry is its total over a span."""
-    delays = problem.kernel.delays
+    data, delays = problem.data, problem.kernel.delays
     lags = delays.shape[1]
-    for output in range(len(delays)):
-        first = output * lags
-        if opens[output]:
-            pending[first] = 0.0
-        pending[first] += delays[output, 0] * walker.outputs[output]
-        for lag in range(1, lags):
-            pending[first + lag - 1] += pending[first + lag]
-            pending[first + lag] = delays[output, lag] * walker.outputs[output]
+    for entry in range(data.value.size):
+        for particle in range(len(pending) if data.first[entry] == day else 0):
+            pending[particle, data.output[entry] * lags] = 0.0
+    for particle in range(len(pending)):
+        for output in range(len(delays)):
+            first, today = output * lags, paths[particle, 0, 0, output]
+            pending[particle, first] += delays[output, 0] * today
+            for lag in range(1, lags):
+                pending[particle, first + lag - 1] += pending[particle, first + lag]
+                pending[particle, first + lag] = delays[output, lag] * today
 
 
 @helper
-def _resample(weights: Floats, rows: Floats, chosen: Floats, offset: float) -> float:
-    """Systematic resampling of `rows` into `chosen`, from log weights. Returns the log of the mean weight."""
+def _weigh(problem: Problem, entry: int, pending: Floats, slots: Floats, sheet: Floats) -> None:
+    """Fill in a sheet with one observation's density under each particle."""
+    data = problem.data
+    for particle in range(len(pending)):
+        sheet[DISTRIBUTION, particle], sheet[VALUE, particle] = data.distribution[entry], data.value[entry]
+        sheet[MEAN, particle] = pending[particle, data.output[entry] * problem.kernel.delays.shape[1]]
+        sheet[DISPERSION, particle] = slots[particle, 0, data.dispersion[entry]]
+    fill_densities(problem.densities, sheet)
+
+
+@helper
+def _choose(weights: Floats, parents: Ints, offset: float) -> float:
+    """Systematic resampling from log weights, which are used up. Returns the log of the mean weight."""
     top, total = -math.inf, 0.0
     for weight in weights:
-        top = max(top, weight)
+        top = weight if weight > top else top
     if not math.isfinite(top):
         return -math.inf
+    for particle, weight in enumerate(weights):
+        total += math.exp(weight - top) if weight > -math.inf else 0.0
+        weights[particle] = total
+    parent, gap = 0, total / weights.size
     for particle in range(weights.size):
-        weights[particle] = math.exp(weights[particle] - top)
-        total += weights[particle]
-    parent, reached = 0, weights[0]
-    for particle in range(weights.size):
-        while reached < (particle + offset) * total / weights.size and parent < weights.size - 1:
+        while weights[parent] < (particle + offset) * gap and parent < weights.size - 1:
             parent += 1
-            reached += weights[parent]
+        parents[particle] = parent
+    return top + math.log(gap)
+
+
+@compiled
+def _inherited(rows: Floats, parents: Ints) -> Floats:
+    chosen = np.empty_like(rows)
+    for particle, parent in enumerate(parents):
         for index in range(rows.shape[1]):
             chosen[particle, index] = rows[parent, index]
-    return top + math.log(total / weights.size)
+    return chosen
 
 
 @compiled
 def filter_pass(
     problem: Problem, swarm: Floats, steps: Floats, weighted: bool, rng: np.random.Generator
-) -> float:
-    """The log of an unbiased estimate of the likelihood. `swarm` has each particle's point on the free scale.
+) -> tuple[float, Floats]:
+    """The log of an unbiased estimate of the likelihood, and where the data and the priors lead the swarm.
 
-    `steps` has two rows of standard deviations: for the start, and for each day. Unless they are all zero,
-    the swarm wanders and is left where the data and the priors have led it.
+    `swarm` has each particle's point on the free scale. `steps` has two rows of standard deviations for its
+    wandering: at the start, and on each day. The problem's plan must leave the delays to the filter.
     """
-    kernel, data = problem.kernel, problem.data
-    particles, size = swarm.shape
-    count, lags = kernel.compartments, kernel.delays.shape[1]
-    # A particle is a row: its compartments, its outputs still to be seen, and its point.
-    own = count + kernel.delays.size
-    rows, spare = np.zeros((particles, own + size)), np.zeros((particles, own + size))
-    walker, room = new_walker(kernel, problem.slots, rng), np.empty((2, size))
-    weights, opens, closing = np.zeros(particles), np.empty(len(kernel.delays)), np.empty_like(data.last)
-    wanders = False
-    for index in range(size):
-        wanders |= steps[0, index] > 0
+    kernel, data, particles = problem.kernel, problem.data, len(swarm)
+    slots, swarm = np.empty((particles, 1, problem.slots.size)), swarm.copy()
     for particle in range(particles):
-        for index in range(size):
-            rows[particle, own + index] = swarm[particle, index]
-        if wanders or particle == 0:
-            _wander(problem, walker, rows[particle, own:], steps[0], room, rng)
-        status = (
-            set_start(kernel, walker, problem.start)
-            if problem.start.size
-            else draw_start(kernel, walker, rng)
-        )
-        weights[particle] = 0.0 if status == SOLVED else -math.inf
-        for index in range(count):
-            rows[particle, index] = walker.state[index]
-
-    total = 0.0
-    for day in range(problem.days):
-        time, closes = float(problem.first_day + day), 0
-        for output in range(opens.size):
-            opens[output] = 0.0
-        for entry in range(data.value.size):
-            opens[data.output[entry]] += data.first[entry] == day
-            closing[closes] = entry
-            closes += data.last[entry] == day
+        for slot in range(problem.slots.size):
+            slots[particle, 0, slot] = problem.slots[slot]
+    _wander(problem, swarm, steps[0], slots, rng)
+    states, pending = problem.start, np.zeros((particles, kernel.delays.size))
+    weights, parents, sheet = np.zeros(particles), np.empty(particles, np.int64), new_sheet(particles)
+    total, wanders, (first_day, days, keeps_states, delayed) = 0.0, steps.sum() > 0, problem.plan
+    for day in range(days):
+        if wanders:
+            for particle, prior in enumerate(_wander(problem, swarm, steps[1], slots, rng)):
+                weights[particle] += prior / days
+        plan = Plan(first_day + day, 1, keeps_states, delayed)
+        statuses, states, paths = run_all(kernel, slots, states, problem.seeds, plan)
+        _await(problem, day, paths, pending)
         for particle in range(particles):
-            row = rows[particle]
-            if wanders:
-                weights[particle] += _wander(problem, walker, row[own:], steps[1], room, rng) / problem.days
-            if weights[particle] == -math.inf:
-                continue
-            for index in range(count):
-                walker.state[index] = row[index]
-            if binomial_day(kernel, walker, begin_day(kernel, walker, 0, time), time, rng) != SOLVED:
-                weights[particle] = -math.inf
-            for index in range(count):
-                row[index] = walker.state[index]
-            _observe(problem, walker, row[count:], opens)
-            for entry in closing[:closes]:
-                mean, dispersion = (
-                    row[count + data.output[entry] * lags],
-                    walker.slots[0, data.dispersion[entry]],
-                )
-                density = log_density(data.distribution[entry], data.value[entry], mean, dispersion)
-                weights[particle] += (data.weight[entry] if weighted else 1.0) * density
-            if math.isnan(weights[particle]):
-                weights[particle] = -math.inf
-        if closes:
-            total += _resample(weights, rows, spare, uniform(walker.bits))
+            weights[particle] = weights[particle] if statuses[particle] == SOLVED else -math.inf
+        is_observed = False
+        for entry in range(data.value.size):
+            if data.last[entry] == day:
+                is_observed = True
+                _weigh(problem, entry, pending, slots, sheet)
+                for particle in range(particles):
+                    weights[particle] += sheet[DENSITY, particle] * (data.weight[entry] if weighted else 1.0)
+        if is_observed:
+            total += _choose(weights, parents, rng.random())
             if total == -math.inf:
-                return total
-            rows, spare = spare, rows
-            for particle in range(particles):
-                weights[particle] = 0.0
-    for particle in range(particles):
-        for index in range(size):
-            swarm[particle, index] = rows[particle, own + index]
-    return total
+                break
+            states, pending = _inherited(states, parents), _inherited(pending, parents)
+            swarm, weights = _inherited(swarm, parents), np.zeros(particles)
+    return total, swarm

@@ -1,18 +1,20 @@
 """Posterior: a compiled model, its priors and some observations, in the form that every calibrator takes."""
 
 import copy
-from collections.abc import Mapping, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from functools import partial
 from typing import Any, NamedTuple
 
 import numpy as np
 
 from undercount.arrays import Bools, Floats, Ints
-from undercount.engine.program import Program, Runs, Solution
+from undercount.engine.driver import Plan
+from undercount.engine.program import NO_SEEDS, OWN_START, Program, Solution, new_seeds
 from undercount.inference import objective
 from undercount.inference.curvature import Dense
+from undercount.inference.densities import DISTRIBUTIONS, density_routine
 from undercount.inference.priors import constrain, priors_of, unconstrain
-from undercount.inference.scoring import Local, Mode, maximise
+from undercount.inference.scoring import Local, Mode, maximise_together, reached
 from undercount.model.schema import POPULATION, Observation
 
 # The curvature that a flat prior between two bounds has on the logit scale. It keeps the draws of a
@@ -56,26 +58,25 @@ class Posterior:
             last=np.concatenate([series.last for series in observed]),
             value=np.concatenate([series.values for series in observed], dtype=np.float64),
             weight=np.repeat([float(series.observation.weight) for series in observed], sizes),
-            distribution=np.repeat(
-                [objective.DISTRIBUTIONS[s.observation.distribution] for s in observed], sizes
-            ),
+            distribution=np.repeat([DISTRIBUTIONS[s.observation.distribution] for s in observed], sizes),
             dispersion=np.repeat(
                 [program.slot.get(s.observation.dispersion or "", 0) for s in observed], sizes
             ),
         )
-        days = int(data.last.max()) + 1
+        self.start, self.first_day, self.days = start, first_day, int(data.last.max()) + 1
         parameters = program.model.parameters
         held = {name: float(slots[program.slot[name]]) for name in parameters.keys() - set(names)}
-        ceilings = {"day": first_day + days - 1, "people": slots[program.slot[POPULATION]]}
+        ceilings = {"day": first_day + self.days - 1, "people": slots[program.slot[POPULATION]]}
         self.problem = objective.Problem(
-            kernel=program.kernel,
+            kernel=program.kernel(),
+            densities=density_routine(),
             priors=priors_of(parameters, names, held, ceilings),
             data=data,
             slots=slots,
             fitted=np.array([program.slot[name] for name in names], dtype=np.int64),
-            start=np.empty(0) if start is None else np.ascontiguousarray(start),
-            first_day=first_day,
-            days=days,
+            start=OWN_START if start is None else np.array([start]),
+            seeds=NO_SEEDS,
+            plan=Plan(first_day, self.days, keeps_states=False, delayed=True),
         )
 
     def __reduce__(self) -> tuple[Any, ...]:
@@ -87,10 +88,7 @@ class Posterior:
         )
 
     def _beginning(self) -> dict[str, Any]:
-        return {
-            "start": self.problem.start if self.problem.start.size else None,
-            "first_day": self.problem.first_day,
-        }
+        return {"start": self.start, "first_day": self.first_day}
 
     def holding(self, name: str, values: Floats) -> "Posterior":
         """With one parameter no longer fitted, but held at its entry in `values`."""
@@ -135,16 +133,9 @@ class Posterior:
     def log_likelihood(self, values: Floats, *, weighted: bool = False) -> float:
         return float(objective.log_likelihoods(self.problem, np.array([values]), weighted)[0])
 
-    def local(self, point: Floats) -> Local[Dense]:
-        value, gradient, information = objective.local_posterior(self.problem, point)
-        return Local(value, gradient, Dense(information))
-
     def mode(self, start: Floats | None = None, *, iterations: int = 200) -> Mode[Dense]:
-        if not self.names:
-            return Mode(
-                np.empty(0), self.log_likelihood(np.empty(0), weighted=True), Dense(np.empty((0, 0))), True, 0
-            )
-        return maximise(self.local, self.initial_point() if start is None else start, iterations=iterations)
+        start = self.initial_point() if start is None else start
+        return reached(modes_of([self], [start], iterations=iterations)[0])
 
     def laplace_covariance(self, mode: Mode[Dense]) -> Floats:
         """Of the normal approximation on the free scale."""
@@ -164,21 +155,43 @@ class Posterior:
         return slots
 
     def solve(self, values: Floats, days: int | None = None) -> Solution:
-        return self.program.solve(self.slots(values), days or self.problem.days, **self._beginning())
+        return self.program.solve(self.slots(values), days or self.days, **self._beginning())
 
-    def solve_many(self, values: Floats, days: int | None = None) -> Runs:
-        problem = self.problem
-        starts = np.tile(problem.start, (len(values), 1)) if problem.start.size else None
-        return self.program.solve_many(
-            self.slots(values), days or problem.days, starts=starts, first_day=problem.first_day
+    def solve_many(
+        self, values: Floats, days: int | None = None, rng: np.random.Generator | None = None
+    ) -> Solution:
+        """A run for each row of values. Given `rng`, they are random runs in binomial steps."""
+        return (self.program.under("binomial") if rng else self.program).solve_many(
+            self.slots(values),
+            days or self.days,
+            starts=self.problem.start,
+            first_day=self.first_day,
+            seeds=new_seeds(rng, len(values)) if rng else NO_SEEDS,
         )
 
-    def simulate_many(self, values: Floats, rng: np.random.Generator, days: int | None = None) -> Runs:
-        """One run in binomial steps for each row of values."""
-        program = self.program.stochastic()
-        runs = [
-            program.simulate("binomial", slots, days or self.problem.days, rng, **self._beginning())
-            for slots in self.slots(values)
-        ]
-        outputs = {name: np.array([run.outputs[name] for run in runs]) for name in program.layout.outputs}
-        return Runs(np.array([run.states[-1] for run in runs]), outputs)
+
+def locals_of(posteriors: Sequence[Posterior]) -> Callable[[list[int], list[Floats]], list[Local[Dense]]]:
+    """Evaluates some of these, by number, in lanes. They may differ only as `Posterior.revised` allows."""
+    first = posteriors[0]
+    problem = first.problem._replace(kernel=first.program.kernel(derivatives=True))
+    fixed = np.array([each.problem.slots for each in posteriors])
+    observed = np.array([each.problem.data.value for each in posteriors])
+
+    def evaluate(numbers: list[int], points: list[Floats]) -> list[Local[Dense]]:
+        values, gradients, informations = objective.local_posteriors(
+            problem, np.array(points), fixed[numbers], observed[numbers]
+        )
+        return list(map(Local, values.tolist(), gradients, map(Dense, informations)))
+
+    return evaluate
+
+
+def modes_of(
+    posteriors: Sequence[Posterior], starts: Sequence[Floats], *, iterations: int = 200
+) -> list[Mode[Dense] | None]:
+    """The top of a climb from each start, or None where it has no finite likelihood."""
+    if posteriors and not posteriors[0].names:
+        nothing = np.empty(0)
+        heights = [each.log_likelihood(nothing, weighted=True) for each in posteriors]
+        return [Mode(nothing, height, Dense(np.empty((0, 0))), True, 0) for height in heights]
+    return maximise_together(locals_of(posteriors), starts, iterations=iterations) if posteriors else []

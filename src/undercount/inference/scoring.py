@@ -3,9 +3,9 @@ derivatives.
 """
 
 import math
-from collections.abc import Callable
+from collections.abc import Callable, Generator, Sequence
 from dataclasses import dataclass
-from typing import Generic, NamedTuple, TypeVar
+from typing import Any, Generic, NamedTuple, TypedDict, TypeVar, Unpack
 
 import numpy as np
 
@@ -36,23 +36,58 @@ class Mode(Generic[Matrix]):
     iterations: int
 
 
-def maximise(
-    evaluate: Callable[[Floats], Local[Matrix]],
-    start: Floats,
-    *,
-    tolerance: float = 1e-4,
-    iterations: int = 200,
-    longest_step: float = 2.0,
-) -> Mode[Matrix]:
-    """Climb until a full step promises less than `tolerance`.
+class Patience(TypedDict, total=False):
+    # A climb ends when a full step promises less than this.
+    tolerance: float
+    iterations: int
+    longest_step: float
 
-    Parameters should be on a scale such as the log.
-    """
-    point, here = start, evaluate(start)
-    if not math.isfinite(here.value):
+
+def maximise(
+    evaluate: Callable[[Floats], Local[Matrix]], start: Floats, **patience: Unpack[Patience]
+) -> Mode[Matrix]:
+    """Parameters should be on a scale such as the log."""
+    return reached(maximise_together(lambda _, points: [evaluate(points[0])], [start], **patience)[0])
+
+
+def reached(mode: Mode[Matrix] | None) -> Mode[Matrix]:
+    if mode is None:
         raise NumericalError(
             "the fit cannot start, because the model has no finite likelihood at its starting values."
         )
+    return mode
+
+
+def maximise_together(
+    evaluate: Callable[[list[int], list[Floats]], Sequence[Local[Matrix]]],
+    starts: Sequence[Floats],
+    **patience: Unpack[Patience],
+) -> list[Mode[Matrix] | None]:
+    """Separate climbs in step, so that `evaluate` can take their points at once, with their numbers.
+
+    A climb that has no finite value at its start gives None.
+    """
+    climbs = [_climb(start, **patience) for start in starts]
+    wanted = {number: next(climb) for number, climb in enumerate(climbs)}
+    modes: list[Mode[Matrix] | None] = [None] * len(climbs)
+    while wanted:
+        numbers = list(wanted)
+        for number, local in zip(numbers, evaluate(numbers, list(wanted.values())), strict=True):
+            try:
+                wanted[number] = climbs[number].send(local)
+            except StopIteration as ended:
+                modes[number] = ended.value
+                del wanted[number]
+    return modes
+
+
+def _climb(
+    point: Floats, tolerance: float = 1e-4, iterations: int = 200, longest_step: float = 2.0
+) -> Generator[Floats, Local[Any], Mode[Any] | None]:
+    """Yields each point that it wants evaluated."""
+    here = yield point
+    if not math.isfinite(here.value):
+        return None
     damping = 0.0
     for iteration in range(iterations):
         try:
@@ -70,7 +105,7 @@ def maximise(
             step = (
                 clipped if damping == 0 and here.gradient @ clipped > 0 else step * (longest_step / longest)
             )
-        there = evaluate(point + step)
+        there = yield point + step
         gain = there.value - here.value
         if gain > 0:
             point, here = point + step, there

@@ -118,8 +118,6 @@ def action_for(
         {name: each.limits for name, each in declared.parameters.items() if each.fit and name in active},
         settings.rule,
         settings.smoothness,
-        float(program.solve_many(slots[None], 0).last_states.sum())
-        if settings.conserve and is_closed
-        else None,
+        float(program.solve(slots, 0).last_state.sum()) if settings.conserve and is_closed else None,
         settings.known_start,
     )

@@ -70,7 +70,7 @@ def one_more(
     first = (
         min(int(series.start[np.argmax(series.count > 0)]) for series in setup.series.values()) - setup.origin
     )
-    last = setup.posterior.problem.days - 1
+    last = setup.posterior.days - 1
     days = np.linspace(first, last, min(_MOST_GUESSES, 1 + (last - first) // _DAYS_BETWEEN_GUESSES) + 2)[1:-1]
     guesses = [_split(setup, smaller.named, day) for day in (*days, last - _SHORTEST_PERIOD)]
     larger = optimise(setup, settings.starts, seed, guesses, spread)

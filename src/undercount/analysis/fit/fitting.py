@@ -169,10 +169,7 @@ def predict(
     """Counts as they might be observed over spans (first dates, last dates), in a row for each draw."""
     setup, posterior = fit.setup, fit.setup.posterior
     days = max(int(last.max()) for _, last in spans.values()) + 1 - setup.origin
-    is_random = fit.method == "iterated-filtering"
-    runs = (
-        posterior.simulate_many(fit.draws, rng, days) if is_random else posterior.solve_many(fit.draws, days)
-    )
+    runs = posterior.solve_many(fit.draws, days, rng if fit.method == "iterated-filtering" else None)
     predicted = {}
     for name, observed in zip(setup.series, posterior.observed, strict=True):
         if name in spans:

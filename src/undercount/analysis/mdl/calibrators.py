@@ -1,6 +1,8 @@
 """The three ways to calibrate one sub-period. Each begins with the posterior mode."""
 
+from collections.abc import Sequence
 from dataclasses import dataclass, replace
+from itertools import repeat
 
 import numpy as np
 
@@ -31,11 +33,21 @@ class Calibration:
     last_state: Floats
 
     @classmethod
-    def at_mode(cls, posterior: Posterior, mode: Mode[Dense], lead: int) -> "Calibration":
-        values = posterior.values(mode.point)
-        solution = posterior.solve(values)
-        outputs = {name: daily[lead:] for name, daily in solution.outputs.items()}
-        return cls(posterior, mode, values, lead, outputs, solution.states[-1])
+    def at_modes(
+        cls, posteriors: Sequence[Posterior], modes: Sequence[Mode[Dense]], lead: int
+    ) -> list["Calibration"]:
+        """For revisions of one posterior."""
+        first = posteriors[0]
+        values = first.values(np.array([mode.point for mode in modes]))
+        slots = np.array([each.problem.slots for each in posteriors])
+        slots[:, first.problem.fitted] = values
+        runs = first.program.solve_many(
+            slots, first.days, starts=first.problem.start, first_day=first.first_day
+        )
+        outputs = [
+            {name: rows[run, lead:] for name, rows in runs.outputs.items()} for run in range(len(modes))
+        ]
+        return list(map(cls, posteriors, modes, values, repeat(lead), outputs, runs.last_state))
 
     @property
     def reported(self) -> Floats:
@@ -51,12 +63,12 @@ class Calibration:
 
     def onward(self, days: int) -> Floats:
         """The reported cases of the days that follow, if nothing changes."""
-        posterior, problem = self.posterior, self.posterior.problem
+        posterior = self.posterior
         solution = posterior.program.solve(
             posterior.slots(self.values),
             days,
             start=self.last_state,
-            first_day=problem.first_day + problem.days,
+            first_day=posterior.first_day + posterior.days,
         )
         return solution.outputs[posterior.program.model.roles.reported or ""]
 
@@ -77,8 +89,8 @@ class Calibrator:
         else:
             start = np.where(posterior.at_bounds(mode.point), np.sign(mode.point) * 4, mode.point)
             values = posterior.values(iterate(posterior, start, _PARTICLES, _PASSES, rng).point)
-            runs = posterior.simulate_many(np.tile(values, (_RUNS, 1)), rng)
+            runs = posterior.solve_many(np.tile(values, (_RUNS, 1)), rng=rng)
         # As in the paper: the mean over MCMC draws, and the median over random runs.
         centre = np.nanmean if self.method == "mcmc" else np.median
         outputs = {name: centre(rows[:, at_mode.lead :], axis=0) for name, rows in runs.outputs.items()}
-        return replace(at_mode, values=values, outputs=outputs, last_state=centre(runs.last_states, axis=0))
+        return replace(at_mode, values=values, outputs=outputs, last_state=centre(runs.last_state, axis=0))

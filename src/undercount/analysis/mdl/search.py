@@ -1,7 +1,6 @@
 """The two steps of MDLInfer within one sub-period."""
 
 from collections.abc import Callable
-from contextlib import suppress
 from dataclasses import dataclass
 from typing import Literal
 
@@ -71,12 +70,9 @@ def search(
     spread: Spread = in_turn,
 ) -> Search:
     """`outside` gives any further bits for a fit's total infections."""
-    reported, near = window.reported, baseline
-    modes: dict[int, Calibration] = {}
-    for index, rate in enumerate(RATES):
-        # At a low rate the hidden start can outnumber the population.
-        with suppress(NumericalError):
-            modes[index] = near = window.calibrate(reported / rate, size_factor, near)
+    reported = window.reported
+    # At a low rate the hidden start can outnumber the population, and then there is no fit.
+    modes = window.calibrate_each(reported / RATES[:, None], size_factor, baseline)
     if not modes:
         raise NumericalError("the model cannot be fitted at any reported rate. Check the population.")
     refined = (in_turn if calibrator.method == "least-squares" else spread)(calibrator, list(modes.values()))

@@ -7,11 +7,15 @@ import numpy as np
 from undercount.analysis.calibration import values_from_counts
 from undercount.analysis.mdl.calibrators import Calibration
 from undercount.arrays import Floats
+from undercount.engine.kernel import LANES
 from undercount.engine.program import Program
 from undercount.errors import InputError
-from undercount.inference.posterior import Observed, Posterior
+from undercount.inference.curvature import Dense
+from undercount.inference.posterior import Observed, Posterior, modes_of
+from undercount.inference.scoring import Mode
 from undercount.model.model import Model, counts_flows, declaration
 from undercount.model.schema import REST, Observation
+from undercount.tasks import batches
 
 _UNREPORTED = "mdl_unreported"
 _SIZE_FACTOR = "mdl_size_factor"
@@ -102,16 +106,40 @@ class Window:
         self, candidate: Floats | None, size_factor: float, near: Calibration | None = None
     ) -> Calibration:
         """Fit the reported counts, and any candidate for total infections. `near` is a fit to start from."""
-        posterior, starting_rate = self._posterior, self._roles.starting_rate
-        settings = {_SIZE_FACTOR: size_factor}
+        posterior = self._revised(candidate, size_factor)
+        return Calibration.at_modes(
+            [posterior], [posterior.mode(self._start(near.mode if near else None))], self._lead
+        )[0]
+
+    def calibrate_each(
+        self, candidates: Floats, size_factor: float, near: Calibration
+    ) -> dict[int, Calibration]:
+        """By row, but for the candidates that cannot be fitted.
+
+        They go through the lanes a group at a time, each group starting from the last fit of the one before.
+        """
+        posteriors = [self._revised(candidate, size_factor) for candidate in candidates]
+        modes: dict[int, Mode[Dense]] = {}
+        start = self._start(near.mode)
+        for rows in batches(range(len(candidates)), LANES):
+            found = modes_of([posteriors[row] for row in rows], [start] * len(rows))
+            modes |= {row: mode for row, mode in zip(rows, found, strict=True) if mode}
+            start = self._start(next(reversed(modes.values()), near.mode))
+        if not modes:
+            return {}
+        fits = Calibration.at_modes([posteriors[row] for row in modes], [*modes.values()], self._lead)
+        return dict(zip(modes, fits, strict=True))
+
+    def _start(self, near: Mode[Dense] | None) -> Floats:
+        # A fit that ended on a bound has no slope to leave it by, so is no place to start.
+        is_usable = near is not None and not self._posterior.at_bounds(near.point).any()
+        return near.point if near and is_usable else self._posterior.initial_point()
+
+    def _revised(self, candidate: Floats | None, size_factor: float) -> Posterior:
+        settings, starting_rate = {_SIZE_FACTOR: size_factor}, self._roles.starting_rate
         if starting_rate:
-            own = posterior.program.model.parameters[starting_rate].value
+            own = self._posterior.program.model.parameters[starting_rate].value
             rate = own if candidate is None else (self.reported.sum() + 1e-9) / (candidate.sum() + 1e-9)
             settings[starting_rate] = min(1.0, rate / size_factor)
         unreported = None if candidate is None else np.maximum(np.floor(candidate + 1e-9) - self.reported, 0)
-        posterior = posterior.revised(settings, unreported)
-        # A fit that ended on a bound has no slope to leave it by, so is no place to start.
-        is_usable = near is not None and not near.posterior.at_bounds(near.mode.point).any()
-        return Calibration.at_mode(
-            posterior, posterior.mode(near.mode.point if near and is_usable else None), self._lead
-        )
+        return self._posterior.revised(settings, unreported)

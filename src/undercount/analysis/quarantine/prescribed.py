@@ -5,6 +5,7 @@ import numpy as np
 from undercount.analysis.quarantine.training import RATES, Training
 from undercount.analysis.simulation import Trajectories, run_model
 from undercount.arrays import Floats
+from undercount.engine.layout import Kind
 from undercount.engine.program import Program
 from undercount.model.model import Model, declaration
 from undercount.model.schema import POPULATION
@@ -27,7 +28,7 @@ def _with_strength(training: Training, tables: dict[str, object]) -> Model:
 def held_totals(training: Training, points: Floats, last_closed: int, strengths: Floats) -> Floats:
     """Cumulative cases (a row for each point) on the days after `last_closed`, with Q held from that day."""
     program, held = training.program, Program(_with_strength(training, {}))
-    states = program.solve_many(training.slots_at(points), last_closed).last_states
+    states = program.solve_many(training.slots_at(points), last_closed).last_state
     slots = np.tile(held.slots(training.slots[program.slot[POPULATION]]), (len(points), 1))
     slots[:, [held.slot[name] for name in (*RATES, "Q")]] = np.column_stack(
         [training.values(points)[:, :3], strengths]
@@ -50,7 +51,7 @@ def by_each_engine(training: Training, point: Floats, seed: int, spread: Spread)
     )
     population = training.slots[training.program.slot[POPULATION]]
     affordable = min(_GILLESPIE_RUNS, int(_GILLESPIE_EVENTS / (3 * outputs["cumulative"][-1])))
-    runs = {"ode": 1, "langevin": _LANGEVIN_RUNS, "gillespie": affordable}
+    runs: dict[Kind, int] = {"ode": 1, "langevin": _LANGEVIN_RUNS, "gillespie": affordable}
     return {
         engine: run_model(model, engine, population, days, runs=count, seed=seed, spread=spread)
         for engine, count in runs.items()

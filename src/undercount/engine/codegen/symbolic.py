@@ -1,4 +1,4 @@
-"""Translates checked expressions to SymPy, and SymPy to Python source."""
+"""Translates checked expressions to SymPy."""
 
 import ast
 import math
@@ -8,9 +8,7 @@ from functools import reduce
 from typing import Any, TypeAlias
 
 import sympy
-from sympy.printing.pycode import PythonCodePrinter
 
-from undercount.engine import primitives
 from undercount.errors import InputError
 from undercount.model.expressions import parse
 
@@ -18,7 +16,7 @@ Expr: TypeAlias = Any
 
 
 def _function(name: str, *partials: Callable[..., Expr]) -> Any:
-    """A function of engine/primitives.py, opaque to SymPy but for its partial derivatives."""
+    """A function that evaluation.py knows by name. It is opaque to SymPy but for its partial derivatives."""
 
     def fdiff(self: Expr, argindex: int = 1) -> Expr:
         return partials[argindex - 1](*self.args)
@@ -36,6 +34,8 @@ _nearest = _function("nearest", _flat)
 _expit: Any = _function("expit", lambda x: _expit(x) * (1 - _expit(x)))
 _leaving_slope = _function("leaving_slope")
 leaving = _function("leaving", _leaving_slope)
+# Of a mean and a serial number, which keeps two draws from one mean apart.
+poisson = _function("poisson", lambda *_: sympy.S.One, _flat)
 
 _FUNCTIONS: dict[str, Callable[..., Expr]] = {
     **{name: getattr(sympy, name) for name in ("exp", "log", "sqrt", "sin", "cos", "tanh")},
@@ -52,14 +52,14 @@ _OPERATORS: dict[type[ast.operator], Callable[[Expr, Expr], Expr]] = {
     ast.Sub: operator.sub,
     ast.Mult: operator.mul,
     ast.Div: operator.truediv,
-    # Whole exponents print as products, which are several times faster than pow().
+    # Whole exponents become products, which are several times faster than pow().
     ast.Pow: lambda base, power: (
         base ** (int(power) if power.is_Float and float(power) in (2, 3, 4) else power)
     ),
 }
 
 
-def translate(text: str, lookup: Callable[[str], Expr], poisson: Callable[[Expr], Expr]) -> Expr:
+def translate(text: str, lookup: Callable[[str], Expr], draw: Callable[[Expr], Expr]) -> Expr:
     """An expression in SymPy. `lookup` gives the symbol for a name, so no user's name goes further."""
 
     def build(node: ast.expr) -> Expr:
@@ -73,7 +73,7 @@ def translate(text: str, lookup: Callable[[str], Expr], poisson: Callable[[Expr]
             case ast.BinOp():
                 result = _OPERATORS[type(node.op)](build(node.left), build(node.right))
             case ast.Call(func=ast.Name(id=name)):
-                result = (poisson if name == "poisson" else _FUNCTIONS[name])(*map(build, node.args))
+                result = (draw if name == "poisson" else _FUNCTIONS[name])(*map(build, node.args))
         # Checked at every node, since SymPy would spend hours on a tower such as 9**9**9**9.
         if result.has(sympy.I, sympy.zoo, sympy.nan) or not all(
             math.isfinite(float(number)) for number in result.atoms(sympy.Number)
@@ -88,16 +88,3 @@ def translate(text: str, lookup: Callable[[str], Expr], poisson: Callable[[Expr]
             f"the model's expression {text!r} has no finite value. Look for a division by zero, "
             "the root or logarithm of a negative number, or a huge power."
         ) from None
-
-
-def source_of(expression: Expr) -> str:
-    """Python source for an expression, with every number as a double at full precision."""
-    return str(_PRINTER.doprint(expression))
-
-
-class _Printer(PythonCodePrinter):  # type: ignore[misc]
-    def _print_Float(self, number: Expr) -> str:
-        return repr(float(number))
-
-
-_PRINTER = _Printer({"user_functions": {name: name for name in primitives.__all__}})
