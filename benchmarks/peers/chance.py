@@ -12,7 +12,7 @@ import rebop
 from benchmarks.common import seconds
 from benchmarks.peers.race import Race, agree, timed
 from undercount import Model
-from undercount.engine.program import Program
+from undercount.engine.program import Program, new_seeds
 from undercount.inference.iterated_filtering import filtered_likelihood
 from undercount.inference.posterior import Observed, Posterior
 from undercount.model.schema import Observation
@@ -21,15 +21,12 @@ PARTICLES, DAYS, PEOPLE = 2000, 100, 100_000
 
 
 def gillespie() -> Race:
-    program, rng, theirs = (
-        Program(Model.load("sir"), "stochastic"),
-        np.random.default_rng(1),
-        rebop.Gillespie(),
-    )
+    program, theirs = Program(Model.load("sir"), "gillespie"), rebop.Gillespie()
+    slots, rng = program.slots(1e6), np.random.default_rng(1)
     theirs.add_reaction(0.5 / 1e6, ["S", "I"], ["I", "I"])
     theirs.add_reaction(0.2, ["I"], ["R"])
     runs = (
-        lambda: program.simulate("gillespie", program.slots(1e6), 200, rng).states[-1, 2],
+        lambda: program.solve(slots, 200, seeds=new_seeds(rng), keep_states=True).states[-1, 2],
         lambda: theirs.run({"S": 999_990, "I": 10}, tmax=200, nb_steps=200, rng=1)["R"].to_numpy()[-1],
     )
     infected = [run() for run in runs]
@@ -61,9 +58,8 @@ def particle_filter() -> Race:
         np.arange(DAYS),
     )
     slots = program.slots(PEOPLE)
-    cases = rng.poisson(program.stochastic().simulate("binomial", slots, DAYS, rng).outputs["cases"]).astype(
-        float
-    )
+    truth = program.under("binomial").solve(slots, DAYS, seeds=new_seeds(rng))
+    cases = rng.poisson(truth.outputs["cases"]).astype(float)
     posterior = Posterior(program, slots, [], [Observed("cases", days, days, cases, Observation())])
     # pypomp's samplers are tuned for JAX's default single precision.
     with jax.enable_x64(False):

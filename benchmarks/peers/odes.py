@@ -85,7 +85,7 @@ def races() -> Iterator[Race]:
     program = Program(MODEL, outputs=["cases"], tolerance=1e-10)
     slots, start = (
         program.slots(POPULATION),
-        np.append(program.solve(program.slots(POPULATION), 1).states[0], 0),
+        np.append(program.solve(program.slots(POPULATION), 1, keep_states=True).states[0], 0),
     )
     constants = constants_of(program, slots) | {"P": 0.87, "Lambda": 0.1}
     exact, days = program.solve(slots, DAYS).outputs["cases"], np.arange(DAYS + 1.0)

@@ -110,7 +110,8 @@ def qsir() -> Race:
     training = ours.Training.of(course_of(counts, 14), 3_080_000)
     start, program = training.random_start(stream(1, 0)), training.program
     goal, days = -training.climb(start).value, np.arange(training.targets.shape[1], dtype=float)
-    constants, state = constants_of(program, training.slots), training.solve(start).states[0]
+    constants = constants_of(program, training.slots)
+    state = program.solve(training.slots, 1, keep_states=True).states[0]
 
     def strength(state: jax.Array, point: jax.Array) -> jax.Array:
         units, inputs = (
