@@ -24,7 +24,7 @@ from undercount.inference.likelihoods import SMALLEST, negative_binomial_log_den
 from undercount.inference.sampling import chains_from, sample
 from undercount.model.disease import load_disease
 
-WALKERS, STEPS = 24, 2500
+WALKERS, STEPS, RUNS = 24, 6000, 8
 
 
 def new_york() -> Race:
@@ -36,7 +36,10 @@ def new_york() -> Race:
     posterior, rng = optimum.setup.posterior, np.random.default_rng(1)
     # To load the compiled code and the diagnostics.
     _ = sample(posterior, chains_from(posterior, optimum.modes, 8), rng, 100).converged
-    found, ours = timed(lambda: sample(posterior, chains_from(posterior, optimum.modes, 8), rng))
+    # How long a run needs to converge varies severalfold, so several are added up.
+    samples, ours = timed(
+        lambda: [sample(posterior, chains_from(posterior, optimum.modes, 8), rng) for _ in range(RUNS)]
+    )
     runner, compiling = timed(
         lambda: road_runner(posterior.program, constants_of(posterior.program, posterior.problem.slots))
     )
@@ -60,7 +63,7 @@ def new_york() -> Race:
             cases.values, np.maximum(np.diff(totals)[cases.first], SMALLEST * size), size
         ).sum()
 
-    starts = rng.permutation(np.unique(found.pooled, axis=0))[:WALKERS]
+    starts = rng.permutation(np.unique(samples[0].pooled, axis=0))[:WALKERS]
     gap = max(abs(log_likelihood(values) - posterior.log_likelihood(values)) for values in starts)
     sampler = emcee.EnsembleSampler(
         WALKERS,
@@ -76,7 +79,7 @@ def new_york() -> Race:
         job,
         "emcee with libRoadRunner",
         20,
-        ours / found.effective_size.min(),
+        ours / sum(found.effective_size.min() for found in samples),
         theirs,
         compiling,
         agree(gap, 0.5, "log-likelihood"),

@@ -6,12 +6,14 @@ from tests.support import central_difference, decay
 from undercount import Model
 from undercount.engine.program import Program, new_seeds
 from undercount.inference.iterated_filtering import filtered_likelihood, iterate
+from undercount.inference.mixture import fit_mixture
 from undercount.inference.multistart import find_modes
 from undercount.inference.posterior import Observed, Posterior, locals_of
 from undercount.inference.profiles import profile
-from undercount.inference.sampling import chains_from, sample
+from undercount.inference.sampling import chains_from, sample, sample_in_groups
 from undercount.model.periods import with_changes
 from undercount.model.schema import Observation
+from undercount.tasks import in_turn
 
 COUNTS = np.array([3.0, 0, 5, 2, 4])
 
@@ -55,6 +57,25 @@ def test_mcmc_recovers_a_conjugate_posterior(parameter, exact):
     found = sample(posterior, chains_from(posterior, [posterior.mode()], 8), np.random.default_rng(1), 8000)
     assert found.converged
     assert stats.kstest(found.pooled.ravel(), exact.cdf).statistic < 0.025
+
+
+def test_groups_of_chains_are_independent_and_pool_to_the_posterior():
+    posterior = posterior_of(arrivals(a={"value": 1, "fit": True, "bounds": [0, 50]}), "new", COUNTS)
+    found = sample_in_groups(posterior, chains_from(posterior, [posterior.mode()], 20), 1, None, in_turn)
+    assert found.converged
+    assert len(np.unique(found.draws[:, -1])) == len(found.chains.points) == 20
+    assert stats.kstest(found.pooled.ravel(), stats.gamma(15, scale=1 / 5).cdf).statistic < 0.025
+
+
+def test_a_mixture_finds_two_clusters_whatever_their_scale():
+    rng = np.random.default_rng(1)
+    scale, centre = np.array([1e-3, 50.0]), np.array([1e3, -7.0])
+    points = rng.normal(size=(3000, 2)) + 20 * (np.arange(3000) < 1000)[:, None]
+    mixture = fit_mixture(centre + scale * points, rng)
+    means = (mixture.means - centre) / scale
+    assert mixture.weights @ (means[:, 0] > 10) == pytest.approx(1 / 3, abs=1e-3)
+    np.testing.assert_allclose(mixture.weights @ means, points.mean(axis=0), rtol=1e-6)
+    np.testing.assert_allclose(mixture.inverses @ mixture.factors - np.eye(2), 0, atol=1e-6)
 
 
 def test_mcmc_returns_the_prior_of_what_the_data_do_not_touch():

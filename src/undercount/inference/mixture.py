@@ -38,24 +38,43 @@ def fit_mixture(draws: Floats, rng: np.random.Generator) -> Mixture:
     count = min(_MOST_COMPONENTS, len(points) // (_DRAWS_NEEDED * size))
     if count < 1:
         return no_mixture()
-    pooled = np.atleast_2d(np.cov(points.T)) + 1e-12 * np.eye(size)
-    scaled = points / np.sqrt(np.diag(pooled))
+    centre, root = points.mean(axis=0), np.linalg.cholesky(np.cov(points.T) + 1e-12 * np.eye(size))
+    scaled = (points - centre) / np.linalg.norm(root, axis=1)
     seeds = scaled[rng.choice(len(points), count, replace=False)]
-    shares = np.eye(count)[np.argmin(((scaled[:, None] - seeds) ** 2).sum(axis=2), axis=1)].T
+    nearest = np.argmax(scaled @ seeds.T - (seeds**2).sum(axis=1) / 2, axis=1)
+    # A chain that stuck says that the mixture was too thin there, but is no reason for a spike.
+    weights, means, factors = _normal_components(
+        np.linalg.solve(root, (points - centre).T), np.sqrt(repeats), np.eye(count)[:, nearest]
+    )
+    factors = root @ factors
+    inverses = np.asarray(np.linalg.inv(factors), np.float64)
+    return Mixture(weights, centre + means @ root.T, factors, inverses, _heights(weights, factors))
+
+
+def _heights(weights: Floats, factors: Floats) -> Floats:
+    return np.asarray(np.log(weights) - np.log(np.diagonal(factors, axis1=1, axis2=2)).sum(axis=1))
+
+
+def _normal_components(points: Floats, importance: Floats, shares: Floats) -> tuple[Floats, Floats, Floats]:
+    """Weights, means and Cholesky factors, for columns of `points` that have no mean and unit covariance.
+
+    Moments and log densities are both linear in the products of coordinates, so each is one matrix product.
+    """
+    size, count = len(points), len(shares)
+    padded = np.vstack([points, np.ones(points.shape[1])])
+    rows, columns = np.triu_indices(size + 1)
+    products, moments = padded[rows] * padded[columns], np.empty((count, size + 1, size + 1))
     for _ in range(_ROUNDS):
-        # A chain that stuck says that the mixture was too thin there, but is no reason for a spike.
-        shares = shares * np.sqrt(repeats) + 1e-12
-        mass = shares.sum(axis=1)
-        means = shares @ points / mass[:, None]
-        gaps = points - means[:, None]
-        scatter = np.swapaxes(gaps * shares[:, :, None], 1, 2) @ gaps
-        factors = np.linalg.cholesky((scatter + 0.01 * size * pooled) / (mass + 1)[:, None, None])
-        inverses, weights = np.linalg.inv(factors), mass / mass.sum()
-        heights = np.log(weights) - np.log(np.diagonal(factors, axis1=1, axis2=2)).sum(axis=1)
-        shares = special.softmax(
-            heights[:, None] - ((gaps @ np.swapaxes(inverses, 1, 2)) ** 2).sum(axis=2) / 2, axis=0
-        )
-    return Mixture(weights, means, factors, inverses, heights)
+        moments[:, rows, columns] = moments[:, columns, rows] = (shares * importance + 1e-12) @ products.T
+        mass, sums = moments[:, -1:, -1:], moments[:, :-1, -1:]
+        means, weights = sums / mass, mass.ravel() / mass.sum()
+        scatter = moments[:, :-1, :-1] - means * sums.mT
+        factors = np.asarray(np.linalg.cholesky((scatter + 0.01 * size * np.eye(size)) / (mass + 1)), float)
+        inverses = np.linalg.inv(factors)
+        scores = np.concatenate([inverses, -inverses @ means], axis=2)
+        squares = (scores.mT @ scores)[:, rows, columns] * np.where(rows == columns, 0.5, 1.0)
+        shares = special.softmax(_heights(weights, factors)[:, None] - squares @ products, axis=0)
+    return weights, means[..., 0], factors
 
 
 @helper

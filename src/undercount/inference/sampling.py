@@ -1,17 +1,20 @@
 """Runs Metropolis chains through the phases of Lin et al. (2020), and judges whether they have converged."""
 
+import math
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass
-from functools import cached_property
+from functools import cached_property, partial
 
 import numpy as np
 
-from undercount.arrays import Floats
+from undercount.arrays import Floats, Ints
+from undercount.engine.kernel import LANES
 from undercount.inference.curvature import Dense
 from undercount.inference.metropolis import Chains, advance, new_chains
 from undercount.inference.mixture import fit_mixture
 from undercount.inference.posterior import Posterior
 from undercount.inference.scoring import Mode
+from undercount.tasks import Spread, stream
 
 ENOUGH_DRAWS, GREATEST_RHAT = 400, 1.05
 # The shares of a run at which the covariance starts to adapt, then the scale, and then draws are kept.
@@ -19,6 +22,8 @@ _FIRST_PHASES, _WARM_PHASES = (1 / 12, 2 / 12, 3 / 12), (1 / 16, 3 / 16, 4 / 16)
 # For each chain. Unless a length is given, a run goes on from the first until it has converged.
 _FIRST_ITERATIONS, _MOST_ITERATIONS = 1600, 25_000
 _BLOCKS, _KEPT_A_BLOCK, _MIXTURE_DRAWS, _WATCHED_DRAWS = 8, 100, 4000, 120
+# As a multiple of the iterations so far.
+_LONGEST_WAIT = 1.4
 # A mode this far below the best in log density holds too little of the posterior to start a chain at.
 _NEGLIGIBLE = 8.0
 
@@ -67,7 +72,7 @@ class Sample:
 
     @property
     def converged(self) -> bool:
-        return self.agrees and bool((self.effective_size >= ENOUGH_DRAWS).all())
+        return bool((self.effective_size >= ENOUGH_DRAWS).all()) and self.agrees
 
 
 def chains_from(posterior: Posterior, modes: Sequence[Mode[Dense]], count: int) -> Chains:
@@ -103,7 +108,7 @@ def sample(
         int(share * length) for share in (_FIRST_PHASES if earlier is None else _WARM_PHASES)
     )
     blocks: list[Floats] = []
-    done, count, size = 0, len(chains.points), len(posterior.names)
+    done, next_check, count, size = 0, 0, len(chains.points), len(posterior.names)
     thin = max(1, length // (_BLOCKS * _KEPT_A_BLOCK))
     draws = max(1, length // (_BLOCKS * thin))
     while True:
@@ -116,16 +121,41 @@ def sample(
         blocks.append(np.empty((count, draws, size)))
         advance(posterior.problem, chains, mixture, done, thin, learn_from, scale_from, rng, blocks[-1])
         done += thin * draws
-        if len(blocks) < _BLOCKS:
-            continue
-        kept = np.concatenate(blocks, axis=1)
-        kept = kept[:, kept.shape[1] * burn_in // length :]
-        found = Sample(posterior.values(kept.reshape(-1, size)).reshape(kept.shape), chains, done, watched)
-        if iterations or found.converged or done >= _MOST_ITERATIONS:
-            return found
+        if len(blocks) >= _BLOCKS and done >= next_check:
+            kept = np.concatenate(blocks, axis=1)
+            kept = kept[:, kept.shape[1] * burn_in // length :]
+            values = posterior.values(kept.reshape(-1, size)).reshape(kept.shape)
+            found = Sample(values, chains, done, watched)
+            if iterations or found.converged or done >= _MOST_ITERATIONS:
+                return found
+            # A check costs as much as a block, so the next waits until there could be enough draws.
+            shortfall = ENOUGH_DRAWS / np.fmax(found.effective_size.min(), ENOUGH_DRAWS / _LONGEST_WAIT)
+            next_check = min(int(done * shortfall), _MOST_ITERATIONS)
         if len(blocks) == 2 * _BLOCKS:
             blocks = [
                 np.concatenate(blocks[index : index + 2], axis=1)[:, ::2]
                 for index in range(0, len(blocks), 2)
             ]
             thin *= 2
+
+
+def sample_in_groups(
+    posterior: Posterior, chains: Chains, seed: int, iterations: int | None, spread: Spread
+) -> Sample:
+    """Chains beyond what the lanes hold form further groups, which can run on other cores."""
+    groups = np.array_split(np.arange(len(chains.points)), math.ceil(len(chains.points) / LANES))
+    parts = list(spread(partial(_sample_group, posterior, chains, seed, iterations), groups))
+    # A group that ran for longer is thinned to the length of the shortest.
+    length = min(part.draws.shape[1] for part in parts)
+    return Sample(
+        np.concatenate([part.draws[:, np.arange(length) * part.draws.shape[1] // length] for part in parts]),
+        Chains(*map(np.concatenate, zip(*(part.chains for part in parts), strict=True))),
+        max(part.iterations for part in parts),
+    )
+
+
+def _sample_group(
+    posterior: Posterior, chains: Chains, seed: int, iterations: int | None, members: Ints
+) -> Sample:
+    own = Chains(*(array[members] for array in chains))
+    return sample(posterior, own, stream(seed, 2, int(members[0])), iterations)

@@ -14,7 +14,14 @@ from undercount.data.counts import Counts
 from undercount.inference.iterated_filtering import Ascent, filtered_likelihood, importance_sample, iterate
 from undercount.inference.likelihoods import scatter
 from undercount.inference.profiles import Profile, profile
-from undercount.inference.sampling import ENOUGH_DRAWS, GREATEST_RHAT, Sample, chains_from, sample
+from undercount.inference.sampling import (
+    ENOUGH_DRAWS,
+    GREATEST_RHAT,
+    Sample,
+    chains_from,
+    sample,
+    sample_in_groups,
+)
 from undercount.tasks import Spread, in_turn, stream
 
 DRAWS = 400
@@ -61,7 +68,9 @@ def fit_region(counts: Counts, settings: FitSettings, seed: int, spread: Spread 
         fit = Fit(settings.method, optimum, np.empty((DRAWS, 0)), True, [])
     elif settings.method == "mcmc":
         chains = chains_from(posterior, optimum.modes, settings.chains)
-        fit = from_sample(optimum, sample(posterior, chains, rng, settings.iterations), rng)
+        fit = from_sample(
+            optimum, sample_in_groups(posterior, chains, seed, settings.iterations, spread), rng
+        )
     else:
         short = sample(posterior, chains_from(posterior, optimum.modes[:1], settings.chains), rng, _SHORT_RUN)
         fit = Fit(
@@ -92,8 +101,7 @@ def from_sample(optimum: Optimum, found: Sample, rng: np.random.Generator) -> Fi
     )
     if not found.agrees:
         warnings.append(
-            f"The chains disagree: R-hat is {found.rhat.max():.2f} for {worst}, and "
-            "should be at most "
+            f"The chains disagree: R-hat is {found.rhat.max():.2f} for {worst}, and should be at most "
             f"{GREATEST_RHAT}. The posterior may have several modes. Raise --iterations, or hold a "
             "parameter with --set."
         )
