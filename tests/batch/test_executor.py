@@ -36,13 +36,16 @@ def cluster():
         yield started
 
 
-@pytest.mark.parametrize("command", ["estimate", "forecast", "simulate", "fit"])
+@pytest.mark.parametrize("command", ["estimate", "forecast", "simulate", "fit", "mdl", "mcmc"])
 def test_processes_give_what_one_does(regions, command):
+    one = {"region": "r0", "until": "2020-08-15", "population": 1e6}
     call = {
         "estimate": partial(undercount.estimate, regions, region=["r0", "r1", "r2"]),
         "forecast": partial(undercount.forecast, regions, region=["r0", "r1"]),
         "simulate": partial(undercount.simulate, "sir", engine="binomial", runs=5),
-        "fit": partial(undercount.fit, "sir", regions, region="r0", until="2020-08-15", population=1e6),
+        "fit": partial(undercount.fit, "sir", regions, **one),
+        "mdl": partial(undercount.estimate, regions, method="mdl", model="sir", **one),
+        "mcmc": partial(undercount.fit, "sir", regions, method="mcmc", chains=16, iterations=400, **one),
     }[command]
     assert call(jobs=1).to_frame().equals(call(jobs=2).to_frame())
 

@@ -56,7 +56,6 @@ class Chains:
     settings: MdlSettings
     # The disease, its fatality ratio and this region's serosurveys.
     known: JointSettings
-    spread: Spread = in_turn
     warnings: list[str] = field(default_factory=list)
 
     def __post_init__(self) -> None:
@@ -124,7 +123,13 @@ class Chains:
         return chain
 
     def mdl(
-        self, baseline: list[Link], size_factor: float, weight: float, steps: int, calibrator: Calibrator
+        self,
+        baseline: list[Link],
+        size_factor: float,
+        weight: float,
+        steps: int,
+        calibrator: Calibrator,
+        spread: Spread = in_turn,
     ) -> list[Link]:
         chain: list[Link] = []
         for link in baseline:
@@ -139,7 +144,7 @@ class Chains:
                 outside=partial(self.outside.bits, link.period, earlier)
                 if self.outside
                 else lambda total: 0.0,
-                spread=self.spread,
+                spread=spread,
             )
             chain.append(Link(link.period, found.calibration, found))
         return chain

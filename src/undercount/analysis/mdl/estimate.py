@@ -1,12 +1,12 @@
 """The BaseInfer and MDLInfer estimates for one region, with intervals that span their assumptions."""
 
-from contextlib import suppress
 from dataclasses import replace
 
 import numpy as np
 
 from undercount.analysis.estimates import Estimate, SeriesFit, accumulate, quantiles, reproduction_number
 from undercount.analysis.joint.evidence import JointSettings
+from undercount.analysis.mdl.assumptions import SIZE_FACTORS, WEIGHT_FACTORS, other_assumptions, searched_size
 from undercount.analysis.mdl.calibrators import Calibrator
 from undercount.analysis.mdl.chains import Chains, Link, MdlSettings
 from undercount.analysis.mdl.measures import covered_days, measure, parameter_tables
@@ -14,13 +14,8 @@ from undercount.analysis.mdl.search import RATES
 from undercount.arrays import Floats, Ints
 from undercount.data.counts import Counts, Series
 from undercount.days import iso
-from undercount.errors import NumericalError
 from undercount.tasks import Spread, in_turn
 
-# The data fix neither the hidden start nor the weight, so the interval spans these multiples of each.
-SIZE_FACTORS = (1.0, 1 / 3, 3.0)
-WEIGHT_FACTORS = (1.0, 0.1, 10.0)
-_SEARCHED_SIZES = (0.1, 1 / 3, 1.0, 3.0, 10.0)
 _DRAWS = 100
 
 
@@ -33,10 +28,11 @@ def estimate_by_model(
     spread: Spread = in_turn,
 ) -> Estimate:
     """`method` is "base" or "mdl"."""
-    chains = Chains(counts, settings if method == "mdl" else replace(settings, anchored=False), known, spread)
-    size, others = _variants(chains, method)
+    chains = Chains(counts, settings if method == "mdl" else replace(settings, anchored=False), known)
+    size = searched_size(chains, spread) if chains.outside else 1.0
+    others = other_assumptions(chains, method, size, spread)
     repeats = [
-        _chain(chains, method, size, Calibrator(settings.calibrator, seed + turn))
+        _chain(chains, method, size, Calibrator(settings.calibrator, seed + turn), spread)
         for turn in range(settings.repeats)
     ]
     main, variants = repeats[0], repeats + others
@@ -87,44 +83,11 @@ def estimate_by_model(
     )
 
 
-def _chain(chains: Chains, method: str, size: float, calibrator: Calibrator) -> list[Link]:
+def _chain(chains: Chains, method: str, size: float, calibrator: Calibrator, spread: Spread) -> list[Link]:
     baseline, settings = chains.baseline(size, calibrator), chains.settings
-    return (
-        baseline
-        if method == "base"
-        else chains.mdl(baseline, size, settings.weight, settings.steps, calibrator)
-    )
-
-
-def _variants(chains: Chains, method: str) -> tuple[float, list[list[Link]]]:
-    """The size of the hidden start, and the chains under the other assumptions that the interval spans.
-
-    These are always posterior modes, and do without step 2, which keeps the total.
-    """
-    at_mode, weight = Calibrator(), chains.settings.weight
-    chosen = 1.0
-    if chains.outside:
-        lengths = {}
-        for size in _SEARCHED_SIZES:
-            with suppress(NumericalError):
-                chain = chains.mdl(chains.baseline(size, at_mode), size, weight, 0, at_mode)
-                lengths[size] = sum(link.search.costs.min() for link in chain if link.search)
-        chosen = min(lengths, key=lambda size: lengths[size], default=1.0)
-    variants = []
-    for size in (chosen * factor for factor in SIZE_FACTORS):
-        try:
-            baseline = chains.baseline(size, at_mode)
-            weights = [weight * factor for factor in WEIGHT_FACTORS if size != chosen or factor != 1]
-            variants += (
-                [baseline]
-                if method == "base"
-                else [chains.mdl(baseline, size, w, 0, at_mode) for w in weights]
-            )
-        except NumericalError:
-            chains.warnings.append(
-                f"The model cannot be run from {size:.2g} times the hidden start, so the interval omits that."
-            )
-    return chosen, variants
+    if method == "base":
+        return baseline
+    return chains.mdl(baseline, size, settings.weight, settings.steps, calibrator, spread)
 
 
 def _runs(variants: list[list[Link]], seed: int) -> dict[str, Floats]:
