@@ -88,7 +88,7 @@ FITTING = MODELLING + _shared(
         "SERIES=KIND",
         "poisson, negative-binomial, log-normal or normal. Repeatable.",
     ),
-    ("starts", int, "N", "Points to optimise from. Default: 16."),
+    ("starts", int, "N", "Points to optimise from. Default: 48."),
     ("chains", int, "N", "MCMC chains. Default: 8."),
     (
         "iterations",

@@ -53,7 +53,8 @@ class FitSettings:
     # None chooses the number by AIC and BIC.
     changes: int | None = 0
     distributions: Mapping[str, Distribution] = field(default_factory=dict)
-    starts: int = 16
+    # With 16, three seeds in eight missed the best fit of `distancing` to Boston by 10 in log-likelihood.
+    starts: int = 48
     chains: int = 8
     # For each chain, or the passes of iterated filtering. None leaves it to the method.
     iterations: int | None = None
