@@ -106,9 +106,14 @@ def test_accuracy_does_not_depend_on_the_unit_of_people(population):
     assert np.abs(shares(population) - exact).max() < 1e-4 * exact.max()
 
 
-def test_a_short_pulse_is_not_stepped_over():
-    model = decay(parameters={}, definitions={"k": "exp(-((t - 40) / 0.3) ** 2)"})
-    assert run(model, 60).last_state[0] == pytest.approx(1000 * np.exp(-0.3 * np.sqrt(np.pi)), rel=1e-4)
+@pytest.mark.parametrize("day", [0.2, 10.3, 10.55, 40])
+@pytest.mark.parametrize(
+    ("pulse", "area"),
+    [("exp(-((t - day) / 0.05) ** 2)", 0.05 * np.sqrt(np.pi)), ("max(0, 1 - abs(t - day) / 0.1)", 0.1)],
+)
+def test_a_short_pulse_is_not_stepped_over(pulse, area, day):
+    model = decay(parameters={"day": day}, definitions={"k": pulse})
+    assert run(model, 60).last_state[0] == pytest.approx(1000 * np.exp(-area), rel=1e-3)
 
 
 @pytest.mark.parametrize("kind", ["ode", "steps"])
@@ -121,3 +126,9 @@ def test_a_nan_is_an_error():
     model = decay(flows=[{"name": "leave", "from": "A", "to": "B", "rate": "A * sqrt(3 - t)"}])
     with pytest.raises(NumericalError, match="NaN"):
         run(model, 5)
+
+
+@pytest.mark.parametrize("kind", ["ode", "steps"])
+def test_an_output_that_is_not_finite_is_named(kind):
+    with pytest.raises(NumericalError, match=r"cannot be run: 'rt' under \[outputs\]"):
+        run(Model.load("sir"), 5, values={"gamma": 0}, kind=kind)

@@ -6,6 +6,7 @@ from tests.support import decay
 from undercount import Model, NumericalError
 from undercount.analysis.simulation import run_model
 from undercount.engine.program import Program, new_seeds
+from undercount.tasks import stream
 
 RANDOM = ["gillespie", "binomial", "langevin"]
 
@@ -49,6 +50,26 @@ def test_gillespie_is_exact_with_varying_rates(tables, hazard):
     left = run_model(model, "gillespie", 5, 3, runs=10_000).compartments["A"][:, 3].astype(int)
     expected = 10_000 * stats.binom.pmf(range(6), 5, np.exp(-hazard))
     assert stats.chisquare(np.bincount(left), expected).pvalue > 0.001
+
+
+@pytest.mark.parametrize("rate", [2, 12, 100, 1e4])
+@pytest.mark.parametrize("engine", ["gillespie", "langevin"])
+def test_rates_faster_than_the_step_keep_their_mean(engine, rate):
+    flows = [{"from": "A", "to": "B", "rate": "k * A"}, {"from": "B", "to": "C", "rate": "0.1 * B"}]
+    model = decay(compartments=["A", "B", "C"], flows=flows, parameters={"k": rate}, outputs={})
+    left = run_model(model, engine, 1000, 5, runs=200).compartments["B"][:, 5]
+    assert left.mean() == pytest.approx(
+        1000 * rate / (rate - 0.1) * (np.exp(-0.5) - np.exp(-5 * rate)), rel=0.01
+    )
+
+
+def test_gillespie_day_by_day_is_the_whole_run_with_its_delays():
+    model = decay(delays={"left": {"mean": 3, "sd": 2}})
+    program = Program(model, "gillespie")
+    whole = program.solve(program.slots(1000), 11, seeds=new_seeds(stream(5, 0)), keep_states=True)
+    found = run_model(model, "gillespie", 1000, 10, seed=5)
+    np.testing.assert_allclose(found.outputs["left"][0], whole.outputs["left"], atol=1e-9)
+    assert (found.compartments["A"][0] == whole.states[:-1, 0]).all()
 
 
 def test_competing_exits_are_multinomial():

@@ -6,9 +6,9 @@ from itertools import pairwise
 
 import numpy as np
 
-from undercount.analysis.estimates import delayed
 from undercount.analysis.fit.fitting import Fit
 from undercount.analysis.fit.settings import ModelChoice
+from undercount.analysis.simulation import joined_outputs
 from undercount.arrays import Floats, Ints
 from undercount.days import day_of, iso
 from undercount.engine.program import Program
@@ -129,8 +129,5 @@ def _run(
             adjusted, stop - start, starts=states, first_day=start - cuts[0], delayed=False
         )
         states = run.last_state
-        pieces.append(run.outputs)
-    return {
-        name: delayed(np.hstack([piece[name] for piece in pieces]), shares)
-        for name, shares in zip(program.layout.outputs, program.delays, strict=True)
-    }
+        pieces.append(run)
+    return joined_outputs(program, pieces)

@@ -8,6 +8,7 @@ from typing import get_args
 
 import numpy as np
 
+from undercount.analysis.estimates import delayed
 from undercount.arrays import Floats
 from undercount.engine.kernel import LANES
 from undercount.engine.layout import Kind
@@ -57,10 +58,24 @@ def run_model(
     )
 
 
+def joined_outputs(program: Program, pieces: Sequence[Solution]) -> dict[str, Floats]:
+    """Of consecutive stretches of the same runs, which were solved without their delays."""
+    return {
+        name: delayed(np.hstack([piece.outputs[name] for piece in pieces]), shares)
+        for name, shares in zip(program.layout.outputs, program.delays, strict=True)
+    }
+
+
 def _random_runs(program: Program, slots: Floats, days: int, seed: int, numbers: Sequence[int]) -> Solution:
     seeds = np.vstack([new_seeds(stream(seed, number)) for number in numbers])
-    if len(numbers) == 1:
-        return program.solve(slots, days, seeds=seeds, keep_states=True)
-    return program.solve_many(
-        np.tile(slots, (len(numbers), 1)), days, seeds=seeds, keep_states=True, strict=True
+    run = partial(
+        program.solve_many, np.tile(slots, (len(numbers), 1)), seeds=seeds, keep_states=True, strict=True
     )
+    if program.layout.kind != "gillespie":
+        return run(days)
+    # A large population's events take minutes, and compiled code cannot hear Ctrl-C, so it goes day by day.
+    pieces = [run(1, delayed=False)]
+    for day in range(1, days):
+        pieces.append(run(1, first_day=day, starts=pieces[-1].last_state, delayed=False))
+    states = [piece.states[:, 0] for piece in pieces] + [pieces[-1].last_state]
+    return Solution(joined_outputs(program, pieces), {}, states[-1], np.stack(states, axis=1))

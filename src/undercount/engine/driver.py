@@ -10,7 +10,16 @@ import numpy as np
 
 from undercount.arrays import Floats, Ints, Words
 from undercount.engine.jit import compiled, helper
-from undercount.engine.kernel import BAD_START, GENERATOR_WORDS, MOMENT, NOT_FINITE, SOLVED, Clock, Kernel
+from undercount.engine.kernel import (
+    BAD_OUTPUT,
+    BAD_START,
+    GENERATOR_WORDS,
+    MOMENT,
+    NOT_FINITE,
+    SOLVED,
+    Clock,
+    Kernel,
+)
 from undercount.engine.lanes import (
     STATUS,
     TIME,
@@ -94,11 +103,11 @@ def _travel(kernel: Kernel, lanes: Lanes, end: float, path: Floats, slopes: Floa
 def _finish(kernel: Kernel, lanes: Lanes, lane: int, path: Floats, skipped: int, last: Floats) -> int:
     """Record the last midnight, and move each flow output back to the day that it is the total of."""
     state, count, days = lanes.state, kernel.compartments, len(path) - 1
-    outputs, checksum = kernel.flow_outputs + kernel.size_outputs, 0.0
+    outputs, state_sum, output_sum = kernel.flow_outputs + kernel.size_outputs, 0.0, 0.0
     for own in range(len(state)):
         row = own + skipped if own else 0
         for entry in range(count):
-            checksum += state[own, entry, lane]
+            state_sum += state[own, entry, lane]
             if outputs < path.shape[2]:
                 path[days, row, outputs + entry] = state[own, entry, lane]
         for output in range(outputs if own or not skipped else 0):
@@ -107,11 +116,13 @@ def _finish(kernel: Kernel, lanes: Lanes, lane: int, path: Floats, skipped: int,
             shift = int(output < kernel.flow_outputs)
             for day in range(days):
                 path[day, row, output] = value = path[day + shift, row, output]
-                checksum += value
+                output_sum += value
     for entry in range(count):
         last[entry] = state[0, entry, lane]
     status = int(lanes.clock[STATUS, lane])
-    return NOT_FINITE if status == SOLVED and not math.isfinite(checksum) else status
+    if status != SOLVED or math.isfinite(state_sum + output_sum):
+        return status
+    return BAD_OUTPUT if math.isfinite(state_sum) else NOT_FINITE
 
 
 @helper

@@ -5,12 +5,16 @@ from typing import NamedTuple
 
 from undercount.arrays import Floats, Ints
 
-SOLVED, NOT_FINITE, TOO_STIFF, BAD_START, NEGATIVE_RATE = range(5)
+SOLVED, NOT_FINITE, TOO_STIFF, BAD_START, NEGATIVE_RATE, BAD_OUTPUT = range(6)
 FAILURES = {
-    NOT_FINITE: "a rate or a size became infinite or NaN. Look for a division by zero",
+    NOT_FINITE: (
+        "a rate or a size became infinite or NaN. Look for a division by zero, or the root or logarithm "
+        "of a size that reaches zero"
+    ),
     TOO_STIFF: "its rates are too fast or too abrupt to follow. Check that they are per day",
     BAD_START: "a starting size is negative or not finite. Check the population against [initial]",
     NEGATIVE_RATE: "a flow's rate is negative, which random events cannot be. Write it as two flows",
+    BAD_OUTPUT: "{outputs} under [outputs] became infinite or NaN. Look for a division by zero",
 }
 # Times closer than this, in days, are the same moment.
 MOMENT = 1e-9

@@ -68,13 +68,19 @@ class Layout:
         return self.kind in ("steps", "binomial")
 
     def _reads(self, texts: Iterable[str]) -> set[str]:
-        names = reachable((name for text in texts for name in names_in(text)), dict(self.definitions))
-        return names | {TIME for name in names if slope_slot(name) in self.slots}
+        return reachable((name for text in texts for name in names_in(text)), dict(self.definitions))
+
+    def _read_by_rates(self) -> set[str]:
+        return self._reads([*(flow.rate for flow in self.flows), *dict(self.flow_outputs).values()])
 
     @property
-    def reads_time(self) -> bool:
-        """Whether rates or flow outputs drift between changes, even while nobody moves."""
-        return TIME in self._reads([*(flow.rate for flow in self.flows), *dict(self.flow_outputs).values()])
+    def has_formula_of_time(self) -> bool:
+        return TIME in self._read_by_rates()
+
+    @property
+    def drifts(self) -> bool:
+        """Whether rates or flow outputs move between changes, even while nobody does."""
+        return any(name == TIME or slope_slot(name) in self.slots for name in self._read_by_rates())
 
     @property
     def has_steady_tallies(self) -> bool:

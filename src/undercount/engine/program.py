@@ -111,7 +111,8 @@ class Program:
             seeds,
             Plan(first_day, days, keep_states, True),
         )
-        self.check(statuses[0])
+        if statuses[0] != SOLVED:
+            raise self._failure(statuses[0], paths[0])
         return self._solution(last_states[0], paths[0], len(by))
 
     def solve_many(
@@ -129,14 +130,14 @@ class Program:
     ) -> Solution:
         """Run each row of `slots`, in vector lanes. Unless `strict`, a run that fails has NaN throughout."""
         statuses, last_states, paths = run_all(
-            self.kernel(derivatives=bool(by)),
+            self.kernel(1 if len(seeds) == 1 else LANES, derivatives=bool(by)),
             self._with_directions(slots, by),
             OWN_START if starts is None else np.ascontiguousarray(starts),
             seeds,
             Plan(first_day, days, keep_states, delayed),
         )
-        if strict or statuses.all():
-            self.check(statuses.max())
+        if statuses.any() if strict else statuses.all():
+            raise self._failure(statuses.max(), paths[statuses.argmax()])
         paths[statuses != SOLVED] = last_states[statuses != SOLVED] = np.nan
         return self._solution(last_states, paths, len(by))
 
@@ -156,10 +157,10 @@ class Program:
             path[..., 0, len(columns) :],
         )
 
-    def check(self, status: int) -> None:
-        """Raise unless a solver's status says that it finished."""
-        if status != SOLVED:
-            raise NumericalError(f"model {self.model.name!r} cannot be run: {FAILURES[status]}.")
+    def _failure(self, status: int, path: Floats) -> NumericalError:
+        broken = [repr(name) for column, name in self._columns if not np.isfinite(path[:-1, :, column]).all()]
+        reason = FAILURES[status].format(outputs=" and ".join(broken))
+        return NumericalError(f"model {self.model.name!r} cannot be run: {reason}.")
 
 
 @cache

@@ -8,6 +8,11 @@ from undercount.engine.codegen.crowd import Crowd
 from undercount.engine.codegen.elementary import floor, sqrt
 from undercount.engine.codegen.stretch import Stretch
 from undercount.engine.codegen.values import Value
+from undercount.engine.kernel import TOO_STIFF
+
+# Of a compartment, the most that is expected to leave in one Langevin step. Beyond 2, none would ever leave.
+_GREATEST_SHARE = 0.5
+_SHORTEST_STEP = 1e-6
 
 
 def _tick(stretch: Stretch, moving: Value) -> None:
@@ -53,16 +58,28 @@ def binomial(stretch: Stretch) -> None:
     crowd.chance.save()
 
 
+def _langevin_step(crowd: Crowd, rates: list[Value]) -> Value:
+    """The usual step, or a shorter one while a compartment is emptying quickly."""
+    stretch, step = crowd.stretch, crowd.stretch.step
+    for source in set(crowd.sources) - {crowd.outside}:
+        first, *others = (rate for rate, end in zip(rates, crowd.sources, strict=True) if end == source)
+        size = stretch.state[source]
+        step = (size > 0).where(step.at_most(_GREATEST_SHARE * size.at_least(1) / sum(others, first)), step)
+    stretch.fail(stretch.moving() & (step < _SHORTEST_STEP), TOO_STIFF)
+    return step.at_most(stretch.end.at_most(stretch.midnight) - stretch.time)
+
+
 def langevin(stretch: Stretch) -> None:
     """Rates are those of half a step ahead. Euler's would slow a wave visibly at the usual step."""
     routine, crowd = stretch.routine, Crowd(stretch)
     with routine.loop() as loop:
         loop.while_any(stretch.moving())
         stretch.record_if_midnight(stretch.moving())
-        length = stretch.step.at_most(stretch.end.at_most(stretch.midnight) - stretch.time)
         time, sizes = stretch.time + 0, stretch.state
         for is_trial in (True, False):
             rates, moving = crowd.rates(time, sizes, stretch.moving())
+            if is_trial:
+                length = _langevin_step(crowd, rates)
             stored, sizes, time = crowd.stored(rates), crowd.sizes(math.inf), stretch.time + length / 2
             for flow in routine.range(0, len(rates)):
                 (source, target), mean = crowd.ends(flow), length * stored[flow]

@@ -69,7 +69,7 @@ def gillespie(stretch: Stretch) -> None:
         loop.while_any(stretch.moving())
         stretch.record_if_midnight(stretch.moving())
         stop = stretch.end.at_most(stretch.midnight)
-        if stretch.layout.reads_time or not stretch.layout.has_steady_tallies:
+        if stretch.layout.drifts or not stretch.layout.has_steady_tallies:
             _thinned(crowd, stop, window)
         else:
             _direct(crowd, stop)

@@ -21,7 +21,7 @@ from undercount.model.schema import POPULATION
 _STAGES = 7
 _WEIGHTS = np.pad(np.vstack([np.pad(RK45.A, ((0, 0), (0, 1))), RK45.B]), ((0, 0), (0, 1))).ravel().tolist()
 _TIMES = [*RK45.C.tolist(), 1.0]
-# In days. Where a formula reads the time, a longer step than one day could pass over a short pulse.
+# In days.
 _FIRST_STEP, _LONGEST_STEP = 0.5, 4.0
 _MOST_STEPS_A_DAY = 100_000
 # Errors are relative down to one person, or to this share of a small population, such as one scaled to 1.
@@ -92,7 +92,13 @@ class _Solver:
         slopes = stretch.evaluator(equations.slopes(layout))
         least_size = (_NEGLIGIBLE_SHARE * stretch.slots[layout.slots.index(POPULATION)]).at_most(1)
         least_size = least_size.at_least(_NEGLIGIBLE_SHARE)
-        step, last_error, tries = routine.variable(_FIRST_STEP), routine.variable(1), routine.variable(0)
+        # A formula of time may hold a short pulse, which no estimate of the error would notice being missed.
+        longest = stretch.step if layout.has_formula_of_time else routine.number(_LONGEST_STEP)
+        step, last_error, tries = (
+            routine.variable(longest.at_most(_FIRST_STEP)),
+            routine.variable(1),
+            routine.variable(0),
+        )
         first_stage = routine.variable(routine.index(0))
         with routine.loop() as loop:
             moving = stretch.moving()
@@ -117,7 +123,7 @@ class _Solver:
             self.slopes.copy_from(self.slopes.layer(_STAGES - 1), only=accepted)
 
             growth = is_finite.where(_rough_growth(error, last_error), 0.2)
-            step.set((length * growth).at_most(1 if layout.reads_time else _LONGEST_STEP))
+            step.set((length * growth).at_most(longest))
             last_error.set(error.at_least(1e-8), only=accepted)
             is_stuck = (~accepted & (step < MOMENT)) | (tries > _MOST_STEPS_A_DAY)
             stretch.fail(moving & is_stuck, is_finite.where(TOO_STIFF, NOT_FINITE))
