@@ -1,6 +1,6 @@
 """The two ways in which work can fail without there being a bug."""
 
-from collections.abc import Iterable
+from collections.abc import Iterable, Sequence
 from difflib import get_close_matches
 
 
@@ -23,3 +23,13 @@ def suggest(word: str, choices: Iterable[str], most: int = 12) -> str:
         return "There is none to choose from."
     more = f" and {len(known) - most:,} more" if len(known) > most else ""
     return "Choose from " + ", ".join(map(repr, known[:most])) + more + "."
+
+
+def check_choice(flag: str, value: str, choices: Sequence[str]) -> None:
+    if value not in choices:
+        raise InputError(f"{flag}: {value!r} is not a choice. {suggest(str(value), choices)}")
+
+
+def check_range(flag: str, value: float, lowest: float, highest: float) -> None:
+    if not lowest <= value <= highest:
+        raise InputError(f"{flag}: {value:g} is out of range. Give a number from {lowest:,} to {highest:,}.")

@@ -11,6 +11,8 @@ from undercount.data.counts import Series, most_infections
 
 # The median and the ends of a 90% interval: the order of the rows of every band.
 LEVELS = (0.5, 0.05, 0.95)
+# The standard deviations from the centre of a normal to either end of that interval.
+Z_90 = 1.645
 
 
 class NoSignal(Exception):

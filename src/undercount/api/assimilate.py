@@ -7,9 +7,10 @@ from undercount.analysis.assimilation.reconstruction import reconstruct
 from undercount.analysis.assimilation.setup import AnnealingSettings, action_for, measured_from
 from undercount.analysis.fit.settings import ModelChoice
 from undercount.analysis.fit.setup import usable_series
+from undercount.api.annealing import annealing_settings
 from undercount.api.call import Call, Data
 from undercount.api.keywords import AssimilateKeywords, ModelSource
-from undercount.api.modelling import annealing_settings, model_choice, read_for_model
+from undercount.api.modelling import model_choice, read_for_model
 from undercount.api.result import Result
 from undercount.batch.regions import recording_failure
 from undercount.data.counts import Counts

@@ -15,7 +15,7 @@ from undercount.analysis.forecast.backtest import (
     whole_of_the_others,
 )
 from undercount.analysis.forecast.weeks import LEVELS, TARGETS, saturday_after
-from undercount.api.call import Call, Data, check_range
+from undercount.api.call import Call, Data
 from undercount.api.forecasting import prepare
 from undercount.api.keywords import FitKeywords, ModelSource
 from undercount.api.result import Result
@@ -23,7 +23,7 @@ from undercount.data.counts import Counts
 from undercount.data.hubs import read_forecasts
 from undercount.data.options import Source, sources_of
 from undercount.days import DateLike, day_of, iso
-from undercount.errors import InputError
+from undercount.errors import InputError, check_range
 from undercount.output.present.backtest import QUESTION, SCHEMAS, overall_finding, region_finding
 
 _USUAL_WEEKS, _LEAST_HISTORY_DAYS = 12, 28

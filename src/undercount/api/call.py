@@ -1,15 +1,14 @@
 """What the public functions have in common: shared keywords, and the record of how they were called."""
 
 import hashlib
-import shlex
 from collections.abc import Callable, Iterator, Mapping, Sequence
 from functools import partial
 from pathlib import Path
 from typing import Any, TypeAlias, cast
 
-import pandas as pd
-
+from undercount.api.flags import flag_of
 from undercount.api.keywords import Keywords
+from undercount.api.recording import command_line, recorded
 from undercount.api.result import Result
 from undercount.batch.checkpoints import Checkpoints
 from undercount.batch.executor import Executor
@@ -25,7 +24,6 @@ from undercount.tasks import Item, Outcome, Spread, in_turn
 Data: TypeAlias = Source | Sequence[Source]
 
 DEFAULT_SEED = 2020
-_FLAGS = {"since": "from", "values": "set"}
 # These change how the work is done, never its result.
 _NOT_RECORDED = ("jobs", "scheduler", "progress", "deliver")
 
@@ -67,7 +65,7 @@ class Call:
         """Refuse any of these keywords, beyond those that every function shares, that was given."""
         for name in sorted(keywords.__annotations__.keys() - Keywords.__annotations__.keys()):
             if not _is_unset(self._keywords.get(name)):
-                raise InputError(f"{_flag(name)} has no effect {remedy}.")
+                raise InputError(f"{flag_of(name)} has no effect {remedy}.")
 
     def disease(self) -> Disease:
         return load_disease(self._keywords.get("disease") or DEFAULT_DISEASE)
@@ -99,7 +97,7 @@ class Call:
 
     def _stored(self, task: Callable[[Item], Outcome], items: Sequence[Item]) -> Sequence[Outcome]:
         self._checkpoints = self._checkpoints or Checkpoints(
-            fingerprint(self.command, self.inputs, _recorded(self._options))
+            fingerprint(self.command, self.inputs, recorded(self._options))
         )
         return self._checkpoints.map(self.executor.map, task, items)
 
@@ -116,20 +114,7 @@ class Call:
         overall: Finding | None = None,
     ) -> Result:
         self.executor.close()
-        options = {name: _recorded(value) for name, value in self._options.items()}
-        words = [
-            "undercount",
-            self.command,
-            *(word for argument in self._arguments for word in _words(_recorded(argument))),
-        ]
-        for name, value in options.items():
-            flag = _flag(name)
-            switch = [flag if value else f"--no-{flag[2:]}"]
-            words += (
-                switch
-                if isinstance(value, bool)
-                else [part for word in _words(value) for part in (flag, word)]
-            )
+        options = recorded(self._options)
         return Result(
             Run(
                 self.command,
@@ -137,7 +122,7 @@ class Call:
                 schemas,
                 findings,
                 options,
-                shlex.join(words),
+                command_line(self.command, self._arguments, options),
                 self.inputs,
                 self.notes,
                 self.warnings,
@@ -147,39 +132,9 @@ class Call:
         )
 
 
-def _flag(keyword: str) -> str:
-    return "--" + _FLAGS.get(keyword, keyword).replace("_", "-")
-
-
 def _alone(task: Callable[[Item, Spread], Finding], region: Item) -> Finding:
     return task(region, in_turn)
 
 
 def _is_unset(value: Any) -> bool:
     return value is None or (isinstance(value, list | tuple | dict) and not value)
-
-
-def _recorded(value: Any) -> Any:
-    if isinstance(value, pd.DataFrame):
-        return "<DataFrame>"
-    if isinstance(value, Mapping):
-        return {name: _recorded(item) for name, item in value.items()}
-    if isinstance(value, list | tuple):
-        return [_recorded(item) for item in value]
-    return value if isinstance(value, str | int | float) else str(value)
-
-
-def _words(value: Any) -> list[str]:
-    if isinstance(value, dict):
-        return [f"{name}={word}" for name, item in value.items() for word in _words(item)]
-    return [word for item in value for word in _words(item)] if isinstance(value, list) else [str(value)]
-
-
-def check_choice(flag: str, value: str, choices: Sequence[str]) -> None:
-    if value not in choices:
-        raise InputError(f"{flag}: {value!r} is not a choice. {suggest(str(value), choices)}")
-
-
-def check_range(flag: str, value: float, lowest: float, highest: float) -> None:
-    if not lowest <= value <= highest:
-        raise InputError(f"{flag}: {value:g} is out of range. Give a number from {lowest:,} to {highest:,}.")

@@ -9,13 +9,14 @@ import numpy as np
 from undercount.analysis.assimilation.design import Study
 from undercount.analysis.assimilation.setup import LEAST_DAYS
 from undercount.analysis.assimilation.twin import Twin
-from undercount.api.call import Call, check_choice, check_range
+from undercount.api.annealing import annealing_settings, listed
+from undercount.api.call import Call
 from undercount.api.keywords import DesignKeywords, ModelSource
-from undercount.api.modelling import annealing_settings, listed, model_choice, population_for
+from undercount.api.modelling import model_choice, population_for
 from undercount.api.result import Result
 from undercount.data.limits import MAX_DAYS
 from undercount.data.options import as_tuple
-from undercount.errors import InputError
+from undercount.errors import InputError, check_choice, check_range
 from undercount.model.model import declaration
 from undercount.output.present.design import QUESTION, SCHEMAS, experiment_finding, search_finding
 

@@ -9,14 +9,15 @@ import numpy as np
 from undercount.analysis.estimates import Estimate
 from undercount.analysis.joint.estimate import estimate_joint
 from undercount.analysis.joint.evidence import SERIES
-from undercount.api.call import Call, Data, check_choice
+from undercount.api.call import Call, Data
+from undercount.api.flags import flag_of
 from undercount.api.joint import Region, joint_regions, pooled
 from undercount.api.keywords import MdlKeywords
 from undercount.api.result import Result
 from undercount.batch.regions import recording_failure
 from undercount.data.counts import Counts
 from undercount.data.options import Source, as_tuple
-from undercount.errors import InputError, NumericalError
+from undercount.errors import InputError, NumericalError, check_choice
 from undercount.output.findings import Finding
 from undercount.output.present.estimate import QUESTION, SCHEMAS, add_estimate
 from undercount.output.present.estimate_charts import estimate_charts
@@ -73,9 +74,7 @@ def estimate(
         name for name, value in options.items() if value is not None and name not in ("method", "serology")
     ]
     if unused and "joint" not in methods and not keywords.get("mdl_anchor"):
-        call.warnings.append(
-            f"--{unused[0].replace('_', '-')} has no effect here: it is for the joint method."
-        )
+        call.warnings.append(f"{flag_of(unused[0])} has no effect here: it is for the joint method.")
     regions, task = (
         joint_regions(call, counts, options),
         _Task(methods, _by_model(call, methods, counts, keywords), call.seed),
@@ -94,7 +93,7 @@ def _by_model(
         call.refuse_unused(MdlKeywords, "on the joint method. Add --method mdl or --method base")
         return None
     # Imported here, so that the joint method never waits for Numba.
-    from undercount.api.modelling import mdl_settings
+    from undercount.api.mdl import mdl_settings
 
     return mdl_settings(call, regions, keywords)
 

@@ -7,12 +7,12 @@ from typing import Any
 from undercount.analysis.forecast.forecaster import Ensemble, Forecaster, History
 from undercount.analysis.forecast.weeks import TARGETS
 from undercount.analysis.joint.evidence import JointSettings
-from undercount.api.call import Call, Data, check_range
+from undercount.api.call import Call, Data
 from undercount.api.joint import recent_shares
 from undercount.api.keywords import FitKeywords
 from undercount.data.counts import Counts
 from undercount.data.vintages import read_vintages
-from undercount.errors import InputError
+from undercount.errors import InputError, check_range
 
 MOST_WEEKS = 26
 

@@ -6,15 +6,15 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from undercount.analysis.joint.estimate import digest_for_pooling
+from undercount.analysis.joint.digest import digest_for_pooling
 from undercount.analysis.joint.evidence import SERIES, JointSettings
 from undercount.analysis.joint.pooling import Digest, pool
-from undercount.api.call import Call, check_range
+from undercount.api.call import Call
 from undercount.arrays import Floats
 from undercount.data.counts import Counts
 from undercount.data.surveys import read_surveys
 from undercount.data.vintages import completeness, read_vintages
-from undercount.errors import InputError
+from undercount.errors import InputError, check_range
 
 
 class Region(NamedTuple):

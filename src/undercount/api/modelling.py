@@ -5,22 +5,14 @@ import math
 from collections.abc import Mapping, Sequence
 from typing import Any, cast, get_args
 
-from undercount.analysis.assimilation.setup import AnnealingSettings, varying_bounds
 from undercount.analysis.fit.settings import FitSettings, Method, ModelChoice
 from undercount.analysis.fit.setup import outputs_for
-from undercount.analysis.mdl.chains import MdlSettings
-from undercount.analysis.mdl.periods import read_periods
-from undercount.analysis.mdl.search import Cost
-from undercount.analysis.mdl.window import check_usable
-from undercount.api.call import Call, Data, check_choice, check_range
+from undercount.api.call import Call, Data
 from undercount.api.keywords import ModelSource
 from undercount.data.counts import Counts
-from undercount.data.options import as_tuple
 from undercount.data.populations import population_size
-from undercount.data.surveys import read_symptom_surveys
 from undercount.days import DateLike, date_of, day_of
-from undercount.errors import InputError
-from undercount.inference.action import Rule
+from undercount.errors import InputError, check_choice, check_range
 from undercount.model.model import Model, declaration
 from undercount.model.periods import MOST_CHANGES, with_changes
 from undercount.model.schema import Distribution
@@ -109,63 +101,6 @@ def check_pairing(call: Call, regions: Sequence[Counts], choice: ModelChoice) ->
             f"Model {choice.model.name} has no output for {' or '.join(unused)}, so they are not fitted."
         )
     return list(paired)
-
-
-def mdl_settings(call: Call, regions: Sequence[Counts], keywords: Mapping[str, Any]) -> MdlSettings:
-    choice = model_choice(keywords.get("model") or "saphire", keywords)
-    check_usable(choice.at(0))
-    periods, symptoms = keywords.get("periods"), keywords.get("symptom_survey")
-    settings = MdlSettings(
-        choice,
-        None if periods is None else read_periods(call.side_table(periods), regions),
-        keywords.get("mdl_cost", "authors"),
-        keywords.get("mdl_weight", 0.01),
-        keywords.get("mdl_steps", 10),
-        keywords.get("calibrator", "least-squares"),
-        keywords.get("mdl_anchor", False),
-        keywords.get("repeats", 1),
-        {} if symptoms is None else read_symptom_surveys(call.side_table(symptoms), regions),
-    )
-    check_choice("--mdl-cost", settings.cost, get_args(Cost))
-    check_choice("--calibrator", settings.calibrator, get_args(Method))
-    check_range("--mdl-weight", settings.weight, 1e-6, 100)
-    check_range("--mdl-steps", settings.steps, 0, 100_000)
-    check_range("--repeats", settings.repeats, 1, 1000)
-    if settings.repeats > 1 and settings.calibrator == "least-squares":
-        raise InputError("--repeats: least squares gives the same fit every time. Add --calibrator mcmc.")
-    if symptoms is not None and not declaration(choice.model).roles.symptomatic:
-        raise InputError(
-            f"--symptom-survey: model {choice.model.name!r} has no symptomatic rate. Use --model seir-hd."
-        )
-    return settings
-
-
-def annealing_settings(
-    choice: ModelChoice, keywords: Mapping[str, Any], initial: str, starts: int
-) -> AnnealingSettings:
-    """`initial` and `starts` are the command's defaults."""
-    check_choice("--initial", keywords.get("initial", initial), ("model", "free"))
-    settings = AnnealingSettings(
-        listed(keywords.get("vary")),
-        keywords.get("rule", "hermite-simpson"),
-        keywords.get("smoothness", 1.0),
-        keywords.get("conserve", True),
-        keywords.get("initial", initial) == "model",
-        keywords.get("starts", starts),
-        tuple(choice.values),
-    )
-    check_choice("--rule", settings.rule, get_args(Rule))
-    check_range("--smoothness", settings.smoothness, 0, 1e6)
-    check_range("--starts", settings.starts, 1, 10_000)
-    varying_bounds(choice.at(0), settings)
-    return settings
-
-
-def listed(names: str | Sequence[str] | None) -> tuple[str, ...]:
-    """Names given one by one, or with commas between."""
-    return tuple(
-        dict.fromkeys(name.strip() for text in as_tuple(names) for name in text.split(",") if name.strip())
-    )
 
 
 def population_for(model: Model, given: float | str | None) -> float:

@@ -10,14 +10,14 @@ from undercount.analysis.calibration import model_population
 from undercount.analysis.estimates import NoSignal
 from undercount.analysis.quarantine.course import course_of
 from undercount.analysis.quarantine.study import QuarantineSettings, study
-from undercount.api.call import Call, Data, check_range
+from undercount.api.call import Call, Data
 from undercount.api.keywords import Keywords
 from undercount.api.result import Result
 from undercount.batch.regions import recording_failure
 from undercount.data.counts import Counts
 from undercount.data.options import Source
 from undercount.days import DateLike, day_of, iso
-from undercount.errors import InputError
+from undercount.errors import InputError, check_range
 from undercount.output.findings import Finding
 from undercount.output.present.quarantine import QUESTION, SCHEMAS, add_study
 from undercount.tasks import Spread

@@ -9,7 +9,7 @@ from typing import Any, Unpack
 from undercount.analysis.fit.fitting import fit_region
 from undercount.analysis.fit.settings import FitSettings, Method
 from undercount.analysis.scenarios import compare
-from undercount.api.call import Call, Data, check_range
+from undercount.api.call import Call, Data
 from undercount.api.keywords import FitKeywords, ModelSource
 from undercount.api.modelling import fit_settings, read_for_model
 from undercount.api.result import Result
@@ -18,7 +18,7 @@ from undercount.data.counts import Counts, Population
 from undercount.data.options import sources_of
 from undercount.data.populations import population_size
 from undercount.days import day_of
-from undercount.errors import InputError
+from undercount.errors import InputError, check_range
 from undercount.model.levers import with_levers
 from undercount.model.scenarios import Scenario, load_scenarios
 from undercount.output.findings import Finding

@@ -3,11 +3,12 @@
 from typing import Literal, Unpack
 
 from undercount.analysis.simulation import ENGINES, run_model
-from undercount.api.call import Call, check_choice, check_range
+from undercount.api.call import Call
 from undercount.api.keywords import ModelSource, SimulateKeywords
 from undercount.api.modelling import model_choice, population_for
 from undercount.api.result import Result
 from undercount.data.limits import MAX_DAYS
+from undercount.errors import check_choice, check_range
 from undercount.model.model import declaration
 from undercount.output.present.simulate import QUESTION, simulation_finding
 

@@ -7,6 +7,7 @@ from typing import Annotated, Any
 
 import typer
 
+from undercount.api.flags import RENAMED
 from undercount.errors import InputError
 
 Files = Annotated[
@@ -18,11 +19,12 @@ ModelName = Annotated[
 ]
 
 
-_FLAGS = {"since": ["--from"], "values": ["--set"]}
-
-
 def option(text: str, metavar: str | None = None, *flags: str, panel: str | None = None) -> Any:
     return typer.Option(*flags, help=text, metavar=metavar, rich_help_panel=panel)
+
+
+def _renamed(keyword: str) -> list[str]:
+    return [RENAMED[keyword]] if keyword in RENAMED else []
 
 
 def _shared(panel: str, *options: tuple[str, Any, str, str]) -> list[Parameter]:
@@ -31,7 +33,7 @@ def _shared(panel: str, *options: tuple[str, Any, str, str]) -> list[Parameter]:
             name,
             Parameter.KEYWORD_ONLY,
             default=None,
-            annotation=Annotated[kind | None, option(text, metavar, *_FLAGS.get(name, ()), panel=panel)],
+            annotation=Annotated[kind | None, option(text, metavar, *_renamed(name), panel=panel)],
         )
         for name, kind, metavar, text in options
     ]

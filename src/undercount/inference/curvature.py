@@ -32,13 +32,6 @@ class Dense:
             raise linalg.LinAlgError
         return np.asarray(step)
 
-    def draw(self, count: int, rng: np.random.Generator) -> Floats:
-        """Draws (rows) with mean zero and this matrix as their precision."""
-        values, vectors = linalg.eigh(self.matrix)
-        return np.asarray(
-            rng.standard_normal((count, values.size)) / np.sqrt(np.maximum(values, 1e-9)) @ vectors.T
-        )
-
 
 @dataclass(frozen=True)
 class Banded:

@@ -50,9 +50,7 @@ def iterate(
     posterior: Posterior, start: Floats, particles: int, passes: int, rng: np.random.Generator
 ) -> Ascent:
     problem, swarm = _in_binomial_steps(posterior, particles, rng), np.tile(start, (particles, 1))
-    active = posterior.program.layout.names_after_start() | {
-        s.observation.dispersion for s in posterior.observed
-    }
+    active = posterior.program.layout.names_after_start() | posterior.dispersions
     # What only sets the starting state takes its whole step at the start.
     daily = np.array([name in active for name in posterior.names]) / np.sqrt(posterior.days)
     shares = np.stack([np.where(daily > 0, daily, 1.0), daily])

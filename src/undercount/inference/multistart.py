@@ -77,9 +77,9 @@ def _climb_in_lanes(posterior: Posterior, iterations: int, starts: Sequence[Floa
         return modes
     # A parameter may have run to its bound early on, and belong elsewhere now that the rest are right.
     loosened = {
-        number: np.where(stuck, np.clip(mode.point, -_LOOSE, _LOOSE), mode.point)
+        number: posterior.off_bounds(mode.point, _LOOSE)
         for number, mode in enumerate(modes)
-        if (stuck := posterior.at_bounds(mode.point)).any()
+        if posterior.at_bounds(mode.point).any()
     }
     for number, again in zip(
         loosened, modes_of([posterior] * len(loosened), [*loosened.values()]), strict=True

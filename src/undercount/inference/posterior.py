@@ -90,6 +90,11 @@ class Posterior:
     def _beginning(self) -> dict[str, Any]:
         return {"start": self.start, "first_day": self.first_day}
 
+    @property
+    def dispersions(self) -> set[str | None]:
+        """The parameters that set the scatter of the observations."""
+        return {series.observation.dispersion for series in self.observed}
+
     def holding(self, name: str, values: Floats) -> "Posterior":
         """With one parameter no longer fitted, but held at its entry in `values`."""
         others = [other for other in self.names if other != name]
@@ -129,6 +134,10 @@ class Posterior:
             [2 * _AT_A_BOUND + 5 if parameters[name].unit == "people" else _AT_A_BOUND for name in self.names]
         )
         return np.asarray((np.abs(point) > limit) & (np.isfinite(priors.lower) | np.isfinite(priors.upper)))
+
+    def off_bounds(self, point: Floats, distance: float) -> Floats:
+        """With each parameter that is at a bound brought back to `distance` on the free scale."""
+        return np.where(self.at_bounds(point), np.sign(point) * distance, point)
 
     def log_likelihood(self, values: Floats, *, weighted: bool = False) -> float:
         return float(objective.log_likelihoods(self.problem, np.array([values]), weighted)[0])

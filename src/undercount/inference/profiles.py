@@ -70,7 +70,7 @@ def profile(posterior: Posterior, mode: Mode[Dense], index: int) -> Profile:
             try:
                 held = posterior.holding(posterior.names[index], trial)
                 start = held.point(np.delete(trial, index))
-                there = held.mode(np.where(held.at_bounds(start), np.sign(start) * 7, start), iterations=40)
+                there = held.mode(held.off_bounds(start, 7), iterations=40)
             except NumericalError:
                 break
             values = np.insert(held.values(there.point), index, trial[index])

@@ -84,9 +84,7 @@ def chains_from(posterior: Posterior, modes: Sequence[Mode[Dense]], count: int) 
         if is_new and modes[0].value - mode.value < _NEGLIGIBLE:
             distinct.append(mode)
     chosen = [distinct[index % len(distinct)] for index in range(count)]
-    points = np.array(
-        [np.where(posterior.at_bounds(m.point), np.sign(m.point) * 10, m.point) for m in chosen]
-    )
+    points = np.array([posterior.off_bounds(mode.point, 10) for mode in chosen])
     return new_chains(points, np.array([posterior.laplace_covariance(mode) for mode in chosen]))
 
 

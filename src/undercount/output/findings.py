@@ -82,6 +82,12 @@ class Run:
         return [answer for finding in self.findings for answer in finding.answers]
 
 
+def overview_labels(answers: Sequence[Answer]) -> list[str]:
+    return list(
+        dict.fromkeys(fact.label for each in answers for fact in each.facts if fact.value is not None)
+    )
+
+
 def rounded(value: float, digits: int = 3) -> str:
     """A number for reading, to a few significant digits."""
     if not math.isfinite(value):

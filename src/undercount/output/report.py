@@ -8,7 +8,7 @@ from pathlib import Path
 
 import jinja2
 
-from undercount.output.findings import Finding, Run
+from undercount.output.findings import Finding, Run, overview_labels
 from undercount.version import __version__
 
 # With more regions than this, charts show every seventh day, to keep the page a size that can be sent.
@@ -34,9 +34,7 @@ def write_report(run: Run, path: Path) -> None:
         packed=packed,
         is_thinned=thin > 1,
         has_methods=len({answer.method for answer in answers}) > 1,
-        overview=list(
-            dict.fromkeys(fact.label for answer in answers for fact in answer.facts if fact.value is not None)
-        )[:6],
+        overview=overview_labels(answers)[:6],
         plotly=resources.files("plotly").joinpath("package_data/plotly.min.js").read_text(encoding="utf-8"),
     )
     with path.open("w", encoding="utf-8") as file:

@@ -12,7 +12,7 @@ from contextlib import ExitStack, contextmanager, suppress
 from pathlib import Path
 
 from undercount.data.vocabulary import fold
-from undercount.errors import InputError, suggest
+from undercount.errors import InputError, check_choice
 from undercount.output.findings import Run
 from undercount.output.report import write_report
 from undercount.output.summary import summary_of
@@ -48,8 +48,7 @@ def check_writable(folder: Path) -> None:
 
 
 def check_format(name: str) -> None:
-    if name not in WRITERS:
-        raise InputError(f"--format: {name!r} is not a choice. {suggest(name, WRITERS)}")
+    check_choice("--format", name, list(WRITERS))
 
 
 def save(run: Run, folder: Path, table_format: str) -> None:

@@ -5,7 +5,7 @@ import textwrap
 from collections import Counter
 from collections.abc import Sequence
 
-from undercount.output.findings import Answer, Run
+from undercount.output.findings import Answer, Run, overview_labels
 
 _WIDTH = 100
 _MOST_IN_FULL = 3
@@ -70,9 +70,7 @@ def _in_full(answer: Answer, has_methods: bool) -> str:
 
 
 def _overview(answers: Sequence[Answer], has_methods: bool) -> str:
-    labels = list(
-        dict.fromkeys(fact.label for answer in answers for fact in answer.facts if fact.value is not None)
-    )[:3]
+    labels = overview_labels(answers)[:3]
     rows = [["Region", *(["Method"] if has_methods else []), *labels, ""]]
     for answer in answers[:_MOST_ROWS]:
         texts = {fact.label: fact.text for fact in answer.facts}

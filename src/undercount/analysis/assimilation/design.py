@@ -11,7 +11,6 @@ import numpy as np
 
 from undercount.analysis.assimilation.reconstruction import (
     DETERMINED,
-    Z_90,
     Reconstruction,
     quantities,
     reconstruct,
@@ -20,6 +19,7 @@ from undercount.analysis.assimilation.reconstruction import (
 )
 from undercount.analysis.assimilation.setup import AnnealingSettings, action_for
 from undercount.analysis.assimilation.twin import Twin
+from undercount.analysis.estimates import Z_90
 from undercount.arrays import Floats
 from undercount.inference.action import Action
 from undercount.tasks import Spread

@@ -5,6 +5,7 @@ from functools import cached_property, partial
 
 import numpy as np
 
+from undercount.analysis.estimates import Z_90
 from undercount.arrays import Floats
 from undercount.inference.action import Action
 from undercount.inference.annealing import Annealer, Path
@@ -12,7 +13,6 @@ from undercount.tasks import Spread, stream
 
 # An unknown is determined if its 90% interval reaches no further than this share of its size.
 DETERMINED = 0.25
-Z_90 = 1.645
 _DRAWS = 200
 # Over the last four steps the model's weight rises sixteenfold. On a plateau the cost rises by under this.
 _PLATEAU_STEPS, _PLATEAU_RISE = 4, 0.1

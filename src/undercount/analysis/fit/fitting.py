@@ -117,7 +117,7 @@ def from_sample(optimum: Optimum, found: Sample, rng: np.random.Generator) -> Fi
 
 def _ascend(optimum: Optimum, settings: FitSettings, seed: int, number: int) -> tuple[Ascent, float]:
     posterior, rng, mode = optimum.setup.posterior, stream(seed, 1, number), optimum.modes[0]
-    start = np.where(posterior.at_bounds(mode.point), np.sign(mode.point) * 4, mode.point)
+    start = posterior.off_bounds(mode.point, 4)
     start = start + 0.3 * rng.standard_normal(start.size) * (number > 0)
     ascent = iterate(posterior, start, settings.particles, settings.iterations or _PASSES, rng)
     repeats = [
@@ -158,11 +158,10 @@ def add_profiles(fit: Fit, spread: Spread = in_turn) -> None:
     posterior = fit.setup.posterior
     found = spread(partial(profile, posterior, fit.optimum.modes[0]), range(len(posterior.names)))
     fit.profiles = dict(zip(posterior.names, found, strict=True))
-    dispersions = {series.observation.dispersion for series in posterior.observed}
     left_open = [
         name if len(each.open_sides) == 2 else f"{name} from {each.open_sides[0]}"
         for name, each in fit.profiles.items()
-        if each.open_sides and name not in dispersions
+        if each.open_sides and name not in posterior.dispersions
     ]
     if left_open:
         fit.warnings.append(

@@ -27,7 +27,7 @@ class Blend(NamedTuple):
     width: float
 
     def __call__(self, members: Floats) -> Floats:
-        """`members` has a first axis of MEMBERS, and a last one of LEVELS."""
+        """`members` has a first axis of the three members, and a last one of LEVELS."""
         joint, trend, baseline = members
         # The baseline remembers every past wave, and would keep a finished outbreak's interval wide.
         mixed = (

@@ -138,31 +138,20 @@ class Ensemble:
         ends = week_ends(last_day, self.weeks)
         found: dict[str, dict[str, Forecast]] = {counts.region: {} for counts in regions}
         for name, now in members.items():
-            past = []
-            for day in earlier:
-                scored = [
-                    counts
-                    for counts in largest
-                    if counts.region in self._made[day][name] and name in counts.series
-                ]
-                truth = [
-                    weekly(counts.series[name], week_ends(day, self.weeks)[-1], self.weeks)
-                    for counts in scored
-                ]
-                past += (
-                    [
-                        (
-                            np.stack([self._made[day][name][counts.region] for counts in scored], axis=1),
-                            np.array(truth),
-                        )
-                    ]
-                    if scored
-                    else []
-                )
+            past = [pair for day in earlier if (pair := self._outcome(largest, name, day))]
             blend = learn(past, follows=name != "cases" and bool(members["cases"]))
             for counts in (counts for counts in regions if counts.region in now):
                 found[counts.region][name] = self._finish(blend, now[counts.region], counts, name, ends)
         return found
+
+    def _outcome(self, regions: Sequence[Counts], name: str, day: int) -> tuple[Floats, Floats] | None:
+        """The members' forecasts from an earlier day, and what has been observed of those weeks since."""
+        made, last = self._made[day][name], week_ends(day, self.weeks)[-1]
+        scored = [counts for counts in regions if counts.region in made and name in counts.series]
+        if not scored:
+            return None
+        truth = [weekly(counts.series[name], last, self.weeks) for counts in scored]
+        return np.stack([made[counts.region] for counts in scored], axis=1), np.array(truth)
 
     def _finish(self, blend: Blend, members: Floats, counts: Counts, name: str, ends: Ints) -> Forecast:
         quantiles = np.clip(

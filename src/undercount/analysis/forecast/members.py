@@ -16,7 +16,6 @@ from undercount.data.counts import Counts, Series
 from undercount.errors import NumericalError
 from undercount.tasks import stream
 
-MEMBERS = ("joint", "trend", "baseline")
 # The joint model forgets within months, so older counts would only cost time.
 _JOINT_DAYS = 112
 # Growth is damped harder than for an estimate, where the counts that follow hold the curve in place.

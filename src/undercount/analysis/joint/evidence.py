@@ -5,7 +5,7 @@ from dataclasses import dataclass, field, replace
 
 import numpy as np
 
-from undercount.analysis.estimates import NoSignal
+from undercount.analysis.estimates import Z_90, NoSignal
 from undercount.analysis.joint.pooling import Pool
 from undercount.arrays import Floats
 from undercount.data.counts import Counts, Series
@@ -187,6 +187,6 @@ def _add_severe(basis: Basis, counts: Counts, name: str, outcome: Outcome, setti
     value = f"{100 * low:.2g}%" if high < 1.05 * low else f"{100 * low:.2g} to {100 * high:.2g}% by date"
     basis.assumptions.append(
         f"{RATIO_NAMES[name].capitalize()} {value} ({source}), within a factor of "
-        f"{np.exp(1.645 * outcome.uncertainty):.1f}."
+        f"{np.exp(Z_90 * outcome.uncertainty):.1f}."
         + (f" {counted:.0%} of deaths are counted." if counted < 1 else "")
     )

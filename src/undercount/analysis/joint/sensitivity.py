@@ -4,7 +4,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from undercount.analysis.estimates import delayed
+from undercount.analysis.estimates import Z_90, delayed
 from undercount.analysis.joint.evidence import RATIO_NAMES
 from undercount.analysis.joint.model import JointModel
 from undercount.analysis.joint.paths import Paths
@@ -86,6 +86,6 @@ def narrowing(model: JointModel, paths: Paths, counts: Counts, disease: Disease)
         elif outcome and outcome.ratio:
             left[f"counts of {name}"] = told(outcome.uncertainty**2 + 1 / (total * outcome.ratio))
     return {
-        name: float(np.exp(1.645 * np.sqrt(max(value, 0))))
+        name: float(np.exp(Z_90 * np.sqrt(max(value, 0))))
         for name, value in sorted(left.items(), key=lambda pair: pair[1])
     }

@@ -87,7 +87,7 @@ class Calibrator:
             draws = sample(posterior, chains_from(posterior, [mode], _CHAINS), rng, _ITERATIONS).pooled
             values, runs = draws.mean(axis=0), posterior.solve_many(rng.permutation(draws)[:_RUNS])
         else:
-            start = np.where(posterior.at_bounds(mode.point), np.sign(mode.point) * 4, mode.point)
+            start = posterior.off_bounds(mode.point, 4)
             values = posterior.values(iterate(posterior, start, _PARTICLES, _PASSES, rng).point)
             runs = posterior.solve_many(np.tile(values, (_RUNS, 1)), rng=rng)
         # As in the paper: the mean over MCMC draws, and the median over random runs.

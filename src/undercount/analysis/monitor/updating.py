@@ -48,13 +48,8 @@ class Monitor:
                 "--replay-from cannot go back before the days in the state. Use a new --state folder."
             )
         self._notice_revisions(raw)
-        first = (
-            seen + 1
-            if seen is not None
-            else raw.end[-1]
-            if replay_from is None
-            else min(replay_from, raw.end[-1])
-        )
+        first = raw.end[-1] if replay_from is None else min(replay_from, raw.end[-1])
+        first = first if seen is None else seen + 1
         for day in raw.end[raw.end >= first].tolist():
             self._take(day)
         state.counts |= dict(zip(map(date_of, raw.end), raw.count.tolist(), strict=True))

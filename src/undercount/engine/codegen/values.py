@@ -8,7 +8,7 @@ from typing import Any, TypeAlias
 
 from llvmlite import ir
 
-DOUBLE, WORD, TRUTH = ir.DoubleType(), ir.IntType(64), ir.IntType(1)
+DOUBLE, WORD = ir.DoubleType(), ir.IntType(64)
 Operand: TypeAlias = "Value | float"
 
 # Of fast maths only fused multiply-adds are allowed, since the rest would assume that there is no NaN.

@@ -4,7 +4,8 @@ from collections.abc import Mapping, Sequence
 
 import numpy as np
 
-from undercount.analysis.assimilation.reconstruction import DETERMINED, Z_90, Reconstruction
+from undercount.analysis.assimilation.reconstruction import DETERMINED, Reconstruction
+from undercount.analysis.estimates import Z_90
 from undercount.arrays import Floats
 from undercount.data.counts import Series
 from undercount.days import iso

@@ -66,45 +66,45 @@ def estimate_charts(estimates: list[Estimate]) -> list[Drawable]:
             caption=caption,
         )
     )
-    for estimate in estimates:
-        for name, fit in estimate.fits.items():
-            line = Trace(
-                "fitted", fit.observed.end, per_step(fit.observed, fit.expected), _COLOURS[estimate.method]
-            )
-            seen = observed_trace(
-                "reported" if estimate.method == "joint" else "14-day average", fit.observed
-            )
-            onward = []
-            if ahead := estimate.tables.get("projection"):
-                days = ahead["date"].astype(np.int64)
-                onward = [
-                    Trace("forecast", days, ahead["cases"], line.colour, "dashed"),
-                    Trace("later", days, ahead["observed"], GREY, "points", False),
-                ]
-            charts.append(
-                Chart(
-                    f"Fit to {name}" + (f": {estimate.method}" if several else ""),
-                    [seen, line, *onward],
-                    per_step_label(name, fit.observed),
-                )
-            )
-        if "costs" in estimate.tables:
-            charts.append(_cost_chart(estimate))
-        if symptomatic := estimate.tables.get("symptomatic"):
-            traces = [
-                Trace(
-                    "model",
-                    *_with_gaps(covered := symptomatic["date"].astype(np.int64), symptomatic["rate"]),
-                    _COLOURS[estimate.method],
-                ),
-                Trace("survey", covered, symptomatic["survey"], GREY, "marks"),
+    return [*charts, *(chart for estimate in estimates for chart in _fit_charts(estimate, several))]
+
+
+def _fit_charts(estimate: Estimate, several: bool) -> list[Chart]:
+    charts = []
+    for name, fit in estimate.fits.items():
+        line = Trace(
+            "fitted", fit.observed.end, per_step(fit.observed, fit.expected), _COLOURS[estimate.method]
+        )
+        seen = observed_trace("reported" if estimate.method == "joint" else "14-day average", fit.observed)
+        onward = []
+        if ahead := estimate.tables.get("projection"):
+            days = ahead["date"].astype(np.int64)
+            onward = [
+                Trace("forecast", days, ahead["cases"], line.colour, "dashed"),
+                Trace("later", days, ahead["observed"], GREY, "points", False),
             ]
-            caption = "A survey also counts other illnesses, so compare the trends and not the levels."
-            charts.append(
-                Chart(
-                    f"Share of people with symptoms: {estimate.method}", traces, percent=True, caption=caption
-                )
+        charts.append(
+            Chart(
+                f"Fit to {name}" + (f": {estimate.method}" if several else ""),
+                [seen, line, *onward],
+                per_step_label(name, fit.observed),
             )
+        )
+    if "costs" in estimate.tables:
+        charts.append(_cost_chart(estimate))
+    if symptomatic := estimate.tables.get("symptomatic"):
+        traces = [
+            Trace(
+                "model",
+                *_with_gaps(covered := symptomatic["date"].astype(np.int64), symptomatic["rate"]),
+                _COLOURS[estimate.method],
+            ),
+            Trace("survey", covered, symptomatic["survey"], GREY, "marks"),
+        ]
+        caption = "A survey also counts other illnesses, so compare the trends and not the levels."
+        charts.append(
+            Chart(f"Share of people with symptoms: {estimate.method}", traces, percent=True, caption=caption)
+        )
     return charts
 
 
