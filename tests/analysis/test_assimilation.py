@@ -116,3 +116,8 @@ def test_early_cases_cannot_separate_the_reported_share_from_the_initial_size():
 @pytest.mark.parametrize(("measure", "days"), [("cases,R", 20), ("cases", 70)])
 def test_a_second_series_or_the_whole_wave_gives_the_reported_share(measure, days):
     assert identifiable(measure, days)[1][:2] == [True, True]
+
+
+def test_offering_every_series_loses_none_of_the_smallest_sets():
+    result = undercount.design("sir", measure="cases,R", days=20, noise=0.05)
+    assert {"I,cases", "R,cases"} <= set(result.to_frame("smallest")["measured"])

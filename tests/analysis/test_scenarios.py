@@ -81,8 +81,23 @@ def test_scenarios_share_their_draws(tmp_path, outbreak):
         ('isolate = [{ compartments = ["I"], share = 25, from = 2021-01-11 }]', "0.25 for 25%"),
         ('move = [{ on = 2021-01-11, from = "S", to = "R" }]', "`people` or `share`"),
         ('set = [{ parameter = "rho", to = 2, from = 2021-01-11 }]', "from 0 to 1"),
+        ('set = [{ parameter = "rho", to = 1, from = 2020-01-11 }]', "'x': 2020-01-11 is outside the run"),
+        ('set = [{ parameter = "rho", to = 1, from = 2121-01-11 }]', "'x': 2121-01-11 is outside the run"),
     ],
 )
 def test_a_mistake_is_refused(tmp_path, text, message):
     with pytest.raises(undercount.InputError, match=message):
         run(tmp_path, text)
+
+
+@pytest.mark.parametrize(
+    ("text", "warning"),
+    [
+        ('scale = [{ parameter = "rho", by = 2, from = 2021-01-11 }]', "rho stops at its bound"),
+        ('move = [{ on = 2021-01-11, from = "S", to = "R", people = 5e6 }]', "fewer than 5,000,000"),
+        ('scale = [{ parameter = "rho", by = 0.5, from = 2021-01-11 }]', None),
+        ('move = [{ on = 2021-01-11, from = "S", to = "R", people = 5e5 }]', None),
+    ],
+)
+def test_an_intervention_that_is_cut_short_says_so(tmp_path, text, warning):
+    assert [warning in each for each in run(tmp_path, text).regions[0].warnings] == [True] * bool(warning)

@@ -17,6 +17,9 @@ from undercount.model.levers import factor_of, offset_of, switches, with_levers
 from undercount.model.model import counts_flows
 from undercount.model.scenarios import BASELINE, Intervention, Scenario
 
+# The share of the draws that an interval leaves out on one side.
+_MANY_DRAWS = 0.05
+
 
 @dataclass(frozen=True)
 class Comparison:
@@ -25,6 +28,8 @@ class Comparison:
     since: int
     # By scenario and then by quantity, with a row for each draw.
     daily: dict[str, dict[str, Floats]]
+    # Interventions that could not be carried out in full.
+    warnings: list[str]
 
 
 def compare(
@@ -67,7 +72,11 @@ def compare(
     ends = [day_of(each.until) + 1 for each in lasting if each.until and day_of(each.until) < last_day]
     # Every scenario is cut at the same dates, so that they agree exactly until they differ.
     cuts = sorted({origin, *starts, *ends, last_day + 1})
-    runs = {s.name: _run(program, slots, scenarios, s, cuts) for s in (Scenario(name=BASELINE), *scenarios)}
+    warnings: list[str] = []
+    runs = {
+        each.name: _run(program, slots, scenarios, each, cuts, warnings)
+        for each in (Scenario(name=BASELINE), *scenarios)
+    }
     ran = np.all([np.isfinite(rows).all(axis=1) for run in runs.values() for rows in run.values()], axis=0)
     if ran.mean() < 0.9:
         raise NumericalError(
@@ -77,7 +86,9 @@ def compare(
         name: {quantity: run[output][ran] for quantity, output in quantities.items()}
         for name, run in runs.items()
     }
-    return Comparison(np.arange(origin, last_day + 1), min(starts, default=origin), daily)
+    return Comparison(
+        np.arange(origin, last_day + 1), min(starts, default=origin), daily, list(dict.fromkeys(warnings))
+    )
 
 
 def _in_force(intervention: Intervention, day: int) -> bool:
@@ -87,7 +98,12 @@ def _in_force(intervention: Intervention, day: int) -> bool:
 
 
 def _adjusted(
-    program: Program, slots: Floats, scenarios: Sequence[Scenario], scenario: Scenario, day: int
+    program: Program,
+    slots: Floats,
+    scenarios: Sequence[Scenario],
+    scenario: Scenario,
+    day: int,
+    warnings: list[str],
 ) -> Floats:
     """The latest setting of a parameter holds, and every scaling then multiplies it."""
     slots, slot, parameters = slots.copy(), program.slot, program.model.parameters
@@ -102,7 +118,12 @@ def _adjusted(
     for scaling in (each for each in scenario.scale if _in_force(each, day)):
         name = scaling.parameter
         if name in parameters:
-            slots[:, slot[name]] = np.clip(slots[:, slot[name]] * scaling.by, *parameters[name].limits)
+            wanted = slots[:, slot[name]] * scaling.by
+            slots[:, slot[name]] = np.clip(wanted, *parameters[name].limits)
+            if np.mean(slots[:, slot[name]] != wanted) > _MANY_DRAWS:
+                warnings.append(
+                    f"Scenario {scenario.name!r}: {name} stops at its bound, short of the scaling."
+                )
         else:
             slots[:, [slot[factor_of(name)], slot[offset_of(name)]]] *= scaling.by
     for isolation in scenario.isolate:
@@ -111,7 +132,12 @@ def _adjusted(
 
 
 def _run(
-    program: Program, slots: Floats, scenarios: Sequence[Scenario], scenario: Scenario, cuts: list[int]
+    program: Program,
+    slots: Floats,
+    scenarios: Sequence[Scenario],
+    scenario: Scenario,
+    cuts: list[int],
+    warnings: list[str],
 ) -> dict[str, Floats]:
     states, pieces = program.solve_many(slots, 0).last_state, []
     for start, stop in pairwise(cuts):
@@ -122,9 +148,14 @@ def _run(
                 if move.people is not None
                 else (move.share or 0) * states[:, source]
             )
+            if np.mean(moved < (move.people or 0)) > _MANY_DRAWS:
+                warnings.append(
+                    f"Scenario {scenario.name!r}: on {move.on}, {move.source} has fewer than "
+                    f"{move.people:,.0f} people, so all of them are moved."
+                )
             states[:, source] -= moved
             states[:, target] += moved
-        adjusted = _adjusted(program, slots, scenarios, scenario, start)
+        adjusted = _adjusted(program, slots, scenarios, scenario, start, warnings)
         run = program.solve_many(
             adjusted, stop - start, starts=states, first_day=start - cuts[0], delayed=False
         )

@@ -25,7 +25,7 @@ from undercount.output.findings import Finding
 from undercount.output.present.scenario import QUESTION, SCHEMAS, add_comparison
 from undercount.tasks import Spread
 
-_DAYS = 60
+_DAYS, _MOST_DAYS = 60, 3650
 
 
 def scenario(
@@ -60,7 +60,7 @@ def scenario(
     merged["values"] = {**file.set, **merged.get("values", {})}
     settings = fit_settings(model or file.model or "seir", method or file.method or "least-squares", merged)
     days = next(given for given in (days, file.days, _DAYS) if given is not None)
-    check_range("--days", days, 0, 3650)
+    check_range("--days", days, 0, _MOST_DAYS)
     if settings.changes is not None:
         with_levers(settings.choice.at(0, settings.changes), file.scenarios)
     if sources:
@@ -77,10 +77,9 @@ def scenario(
         raise InputError(
             f"{scenarios}: without counts, the date of day 0 is not known. Give a file of counts, or --start."
         )
-    first = min(
-        (day_of(date) for each in file.scenarios for date in each.dates), default=settings.choice.start
-    )
-    check_range("days from --start to the first intervention", first - settings.choice.start, 0, 3650)
+    starts = [day_of(date) for each in file.scenarios for date in each.dates]
+    # A date outside the run is refused by `compare`, which names its scenario.
+    first = min(max(min(starts, default=0), settings.choice.start), settings.choice.start + _MOST_DAYS)
     population = population_size(merged["population"]) if "population" in merged else file.population
     finding = Finding(Path(scenarios).stem)
     add_comparison(

@@ -11,7 +11,10 @@ FAILURES = {
         "a rate or a size became infinite or NaN. Look for a division by zero, or the root or logarithm "
         "of a size that reaches zero"
     ),
-    TOO_STIFF: "its rates are too fast or too abrupt to follow. Check that they are per day",
+    TOO_STIFF: (
+        "its rates are too fast or too abrupt to follow. Check that they are per day, and that infection "
+        "is divided by N"
+    ),
     BAD_START: "a starting size is negative or not finite. Check the population against [initial]",
     NEGATIVE_RATE: "a flow's rate is negative, which random events cannot be. Write it as two flows",
     BAD_OUTPUT: "{outputs} under [outputs] became infinite or NaN. Look for a division by zero",

@@ -16,6 +16,7 @@ from undercount.arrays import Floats, Ints
 from undercount.engine.linearise import linearise, linearise_start
 from undercount.engine.program import Program
 from undercount.inference.normal_equations import Normal, Rows, accumulate
+from undercount.model.schema import POPULATION
 
 Rule = Literal["hermite-simpson", "trapezoid"]
 Weights = tuple[Sequence[float], Sequence[float]]
@@ -91,7 +92,9 @@ class Action:
             (s.values / (s.last + 1 - s.first) * (10 if s.output in flows else 1))[:observations]
             for s in self.measured
         ]
-        return max(10.0, *(float(np.abs(values).max()) for values in daily))
+        # The susceptible dwarf the epidemic. Were they to set its scale, measuring them would lose precision.
+        epidemic = [each for each in daily if each[0] < self.slots[self.program.slot[POPULATION]] / 2]
+        return max(10.0, *(float(np.abs(values).max()) for values in epidemic or daily))
 
     @cached_property
     def _first_size(self) -> float:

@@ -117,7 +117,13 @@ def set_up(counts: Counts, settings: FitSettings, changes: int = 0) -> Setup:
     names = [name for name, parameter in declared.parameters.items() if parameter.fit and name in used]
     if sum(map(len, series.values())) <= len(names):
         raise NoSignal(f"There are too few counts to fit {len(names)} parameters.")
-    slots = program.slots(model_population(counts, warnings), known)
+    population, sizes = model_population(counts, warnings), dict(program.layout.size_outputs)
+    warnings += [
+        f"{name} reaches {each.count.max():,.0f}, in a population of {population:,.0f}. Check --population."
+        for name, each in series.items()
+        if outputs[name] in sizes and each.count.max() > population
+    ]
+    slots = program.slots(population, known)
     return Setup(Posterior(program, slots, names, observed), origin, series, warnings)
 
 

@@ -76,6 +76,14 @@ def estimate_by_model(
                 else []
             ),
             f"The interval spans {spans}.",
+            *(
+                [
+                    f"The model starts on {iso(covered[0])}. Earlier days repeat that day's Rt and share "
+                    "reported."
+                ]
+                if days[0] < covered[0]
+                else []
+            ),
         ],
         warnings=chains.warnings + _diagnose(main),
         tables=parameter_tables(repeats) | tables,

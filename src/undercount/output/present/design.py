@@ -1,5 +1,6 @@
 """Presents what must be measured."""
 
+import math
 from collections.abc import Sequence
 
 from undercount.analysis.assimilation.design import Study, Verdict
@@ -56,6 +57,7 @@ def experiment_finding(
         ["Unknown", "Truth", "Estimate", "Error", "Reach of the 90% interval", "Identifiable"],
         *rows,
     ]
+    start = "from its own initial state" if study.settings.known_start else "anywhere"
     lost = [each.unknown for each in verdicts if not each.identifiable]
     facts = [
         Fact("Identifiable", f"{len(verdicts) - len(lost)} of {len(verdicts)}", len(verdicts) - len(lost))
@@ -80,7 +82,11 @@ def experiment_finding(
             ["Series", "Reach of the loosest target"],
             *([each[-1], percent(value)] for each, value in additions),
         ]
-        facts.append(Fact("Best to add", f"{additions[0][0][-1]}, for {percent(additions[0][1])}"))
+        (*_, best), reach = additions[0]
+        helps = reach < max(
+            (each.looseness for each in verdicts if each.unknown in targets), default=math.inf
+        )
+        facts.append(Fact("Best to add", f"{best}, for {percent(reach)}" if helps else "none helps"))
     finding.answers.append(
         Answer(
             finding.region,
@@ -95,10 +101,8 @@ def experiment_finding(
             assumptions=[
                 "Identifiable means that the twin's error and the 90% interval are both within "
                 f"{DETERMINED:.0%} of the truth.",
-                "The model is exactly right, and "
-                + (
-                    "starts from its own initial state." if study.settings.known_start else "starts anywhere."
-                ),
+                f"The model is right, and starts {start}. It is held to a hundred-thousandth of the largest "
+                "series each day, so numbers of people near that size seem looser than they are.",
             ],
             warnings=[]
             if found.has_plateau

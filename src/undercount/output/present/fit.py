@@ -24,7 +24,7 @@ SCHEMAS = {
     "parameters": ("region", "parameter", "best", "median", "lower", "upper", "determined", "rhat", "ess"),
     "fitted": ("region", "series", "date", "start", "observed", "best", "median", "lower", "upper"),
 }
-_METHODS = {"least-squares": "maximum likelihood", "mcmc": "MCMC", "iterated-filtering": "iterated filtering"}
+_METHODS = {"least-squares": "the posterior mode", "mcmc": "MCMC", "iterated-filtering": "iterated filtering"}
 _MOST_FACTS = 14
 
 
@@ -104,7 +104,14 @@ def fit_assumptions(fit: Fit) -> list[str]:
         f"{name} {each.observation.distribution}"
         for name, each in zip(setup.series, setup.posterior.observed, strict=True)
     ]
-    return [f"Day 0 is {iso(setup.origin)}. Scatter about the model: {', '.join(scatter)}."]
+    assumptions = [f"Day 0 is {iso(setup.origin)}. Scatter about the model: {', '.join(scatter)}."]
+    roles = setup.posterior.program.model.roles
+    if list(setup.series) == ["cases"] and roles.total not in (None, roles.reported):
+        assumptions.append(
+            "With cases alone, the share reported rests on the model's shape, and may be far outside its "
+            "interval."
+        )
+    return assumptions
 
 
 def _add_parameters(finding: Finding, fit: Fit) -> None:

@@ -38,7 +38,7 @@ SCHEMAS = {
     "engines": ("region", "engine", "date", "quantity", "mean", "lower", "upper"),
     "refits": ("region", "refit", "beta", "gamma", "delta"),
 }
-_GROWING = 1.15
+_GROWING, _FAR_TOTAL = 1.15, 0.1
 _CAVEATS = (
     "The counterfactual is what the model implies, not proof of cause: testing and behaviour changed too.",
     "beta and the level of Q trade off against each other, so compare changes in Q and not its level.",
@@ -115,6 +115,12 @@ def add_study(finding: Finding, study: Study, hold_days: int, warnings: Sequence
         for name, error in errors.items()
         if error > 0.15
     ]
+    last = np.flatnonzero(~np.isnan(course.cumulative))[-1]
+    if abs((total := curves["cumulative"][0, last]) / course.cumulative[last] - 1) > _FAR_TOTAL:
+        misfit.append(
+            f"The fit ends at {people(total)} cases, and {people(course.cumulative[last])} were reported. "
+            "Differences are from the fitted total."
+        )
     finding.answers.append(
         Answer(
             finding.region,

@@ -116,7 +116,7 @@ def add_comparison(
             ]
             if fit
             else ["Nothing was fitted, so there are no intervals."],
-            warnings=[*(fit.warnings if fit else ()), *cautions],
+            warnings=[*comparison.warnings, *(fit.warnings if fit else ()), *cautions],
             facts=facts,
         )
     )
