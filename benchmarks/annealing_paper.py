@@ -1,15 +1,14 @@
 """Reruns Armstrong et al. (2020): twin experiments i to v and Italy, and then the cost of a path."""
 
-import time
-import tracemalloc
 from collections.abc import Iterator, Sequence
+from functools import partial
 
 import numpy as np
 import pandas as pd
 from threadpoolctl import threadpool_limits
 
 import undercount
-from benchmarks.common import DATA, print_table, require_data
+from benchmarks.common import DATA, peak_megabytes, print_table, require_data, seconds
 from undercount.analysis.assimilation.setup import AnnealingSettings, action_for
 from undercount.analysis.assimilation.twin import Twin
 from undercount.inference.annealing import Annealer
@@ -101,13 +100,8 @@ def cost_of_a_path(days: int) -> tuple[float, float]:
     annealer = Annealer(
         action_for(model, 9e6, Twin.of(model, 9e6, days, settings).measure(FIVE, 0, 1), settings)
     )
-    tracemalloc.start()
-    annealer.anneal(1, 0)
-    peak = tracemalloc.get_traced_memory()[1]
-    tracemalloc.stop()
-    began = time.perf_counter()
-    annealer.anneal(1, 0)
-    return time.perf_counter() - began, peak / 1e6
+    path = partial(annealer.anneal, 1, 0)
+    return seconds(path, 2), peak_megabytes(path)
 
 
 def main() -> None:

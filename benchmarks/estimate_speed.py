@@ -1,10 +1,12 @@
 """Time and memory of `estimate` on one core, each beside a yardstick from the same run."""
 
+from functools import partial
+
 import numpy as np
 from threadpoolctl import threadpool_limits
 
 import undercount
-from benchmarks.common import DATA, print_table, process, require_data, seconds
+from benchmarks.common import DATA, peak_megabytes, print_table, process, require_data, seconds
 from benchmarks.serosurveys import spring_periods
 from examples.outbreak import simulate
 from undercount.analysis.joint.estimate import estimate_joint
@@ -29,11 +31,12 @@ def main() -> None:
         "periods": spring_periods().query("period != 'forecast'"),
     }
 
-    def waves(days: int) -> float:
+    def waves(days: int) -> np.ndarray:
         reproduction = 1.02 + 0.25 * np.sin(np.arange(days) / 25)
         outbreak = simulate(reproduction, 0.25, np.random.default_rng(1), population=10**9, seeded=300)
         counts = read(outbreak.counts, read_options({})).regions[0]
-        return seconds(lambda: estimate_joint(counts, JointSettings(settings.disease, 0.007), 1))
+        fit = partial(estimate_joint, counts, JointSettings(settings.disease, 0.007), 1)
+        return np.array([seconds(fit), peak_megabytes(fit)])
 
     imports = process("-c", "import pandas, scipy.linalg")
     one = [
@@ -47,7 +50,7 @@ def main() -> None:
         "Minneapolis",
     ]
     commands = {"`joint`": process(*one), "`mdl`": process(*one, "--method", "mdl", "--until", "2020-07-14")}
-    short, long = waves(440), waves(4400)
+    longer, larger = waves(4400) / waves(440)
     in_process = {
         f"`joint`, Washington, {washington.days} days": seconds(
             lambda: estimate_joint(washington, settings, 1)
@@ -63,7 +66,9 @@ def main() -> None:
     ]
     rows.append(["Importing pandas and scipy.linalg", f"{imports[0]:.2f}", "1", f"{imports[1]:.0f}"])
     print_table(["Job", "Seconds", "Against the imports", "Peak MB"], rows)
-    print(f"\n`joint` on 4,400 days takes {long / short:.1f} times as long as on 440.")
+    print(
+        f"\n`joint` on 4,400 days takes {longer:.1f} times the time and {larger:.1f} times the memory of 440."
+    )
 
 
 if __name__ == "__main__":
