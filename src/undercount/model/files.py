@@ -46,11 +46,9 @@ def read_toml(path: Path) -> dict[str, Any]:
         raise InputError(f"{path}: cannot be read ({error.strerror}). Check the path.") from None
     if len(content) > MAX_BYTES:
         raise InputError(f"{path}: is over {MAX_BYTES:,} bytes, the limit for a TOML file.")
+    text = _decode(content, path)
     try:
-        encoding = "utf-16" if content[:2] in (b"\xff\xfe", b"\xfe\xff") else "utf-8-sig"
-        tables = tomllib.loads(content.decode(encoding).replace("\r\n", "\n").replace("\r", "\n"))
-    except UnicodeDecodeError:
-        raise InputError(f"{path}: is not UTF-8 text. Save it as UTF-8.") from None
+        tables = tomllib.loads(text)
     except (ValueError, RecursionError) as error:
         raise InputError(f"{path}: is not valid TOML: {error}.") from None
     version = tables.pop("format", FORMAT)
@@ -59,6 +57,17 @@ def read_toml(path: Path) -> dict[str, Any]:
             f"{path}: has format {version!r}, and this release reads format {FORMAT}. Upgrade Undercount."
         )
     return tables
+
+
+def _decode(content: bytes, path: Path) -> str:
+    encoding = "utf-16" if content[:2] in (b"\xff\xfe", b"\xfe\xff") else "utf-8-sig"
+    try:
+        text = content.decode(encoding)
+    except UnicodeDecodeError as error:
+        line = content.count(b"\n", 0, error.start) + 1
+        raise InputError(f"{path}, line {line}: is not UTF-8 text. Save it as UTF-8.") from None
+    # Text copied from a web page has no-break spaces, which TOML refuses and nobody can see.
+    return text.replace("\r\n", "\n").replace("\r", "\n").replace("\xa0", " ")
 
 
 @contextmanager
