@@ -61,6 +61,7 @@ def to_utf8(content: bytes, name: str, encoding: str | None) -> tuple[bytes, str
     guessed = None
     encoding = encoding or _marked_encoding(content)
     if encoding is None and not _is_utf8(content):
+        _refuse_damaged_utf8(content, name)
         encoding = guessed = _legacy_encoding(content)
     if encoding is not None:
         try:
@@ -95,6 +96,20 @@ def _is_utf8(content: bytes) -> bool:
         return content.isascii() or bool(content.decode())
     except UnicodeDecodeError:
         return False
+
+
+def _refuse_damaged_utf8(content: bytes, name: str) -> None:
+    """Read in a legacy code page, UTF-8 with a stray byte would have every accented name garbled."""
+    text = content.decode(errors="replace")
+    damaged = text.count("\ufffd")
+    sound = len(text) - len(text.encode("ascii", errors="ignore")) - damaged
+    # East Asian code pages form valid UTF-8 by chance, but for well under half of their characters.
+    if sound >= 2 * damaged:
+        line = text.count("\n", 0, text.index("\ufffd")) + 1
+        raise InputError(
+            f"{name}, line {line}: has a character that is not UTF-8, as the rest is. "
+            "Type it again, or give --encoding."
+        )
 
 
 def _legacy_encoding(content: bytes) -> str:

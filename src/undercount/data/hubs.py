@@ -1,5 +1,6 @@
 """Reads a forecast hub's tasks.json, and the forecasts of other teams."""
 
+import datetime
 import json
 import re
 from collections.abc import Sequence
@@ -11,13 +12,15 @@ import numpy as np
 import pandas as pd
 
 from undercount.data.decoding import read_bytes, to_utf8
+from undercount.data.names import spelling
 from undercount.data.side_tables import SideTable
+from undercount.data.vocabulary import fold
 from undercount.errors import InputError
 
 
 def series_of(target: str) -> str | None:
     """The series whose weekly count a hub's target is, if it is one."""
-    words = set(re.split(r"[^a-z]+", target.casefold()))
+    words = set(re.split(r"[^a-z]+", fold(target)))
     named = [
         name
         for name, stem in (("cases", "case"), ("deaths", "death"), ("admissions", "hosp"))
@@ -30,8 +33,9 @@ def series_of(target: str) -> str | None:
     )
 
 
-def _allowed(entry: dict[str, Any]) -> list[Any]:
-    return [*(entry.get("required") or ()), *(entry.get("optional") or ())]
+def _listed(entry: dict[str, Any], *kinds: str) -> list[Any]:
+    """A hub lists the values of a column as "required" or "optional", and either may be null."""
+    return [value for kind in kinds for value in entry.get(kind) or ()]
 
 
 @dataclass(frozen=True)
@@ -62,7 +66,7 @@ def read_tasks(path: Path, reference: str) -> dict[str, HubTask]:
         ]
     except InputError:
         raise
-    except (ValueError, KeyError, TypeError, AttributeError, RecursionError) as error:
+    except (ValueError, KeyError, TypeError, AttributeError, OverflowError, RecursionError) as error:
         raise InputError(
             f"{path}: is not a hub's tasks.json ({error!r}). Take it from the hub's hub-config folder."
         ) from None
@@ -86,59 +90,79 @@ def _tasks(round_column: str, entry: dict[str, Any]) -> list[HubTask]:
     ids, outputs = entry["task_ids"], entry["output_type"]
     if "quantile" not in outputs or not {"target", "horizon", "location", round_column} <= ids.keys():
         return []
-    sample = outputs.get("sample", {})
+    allowed = {name: _listed(values, "required", "optional") for name, values in ids.items()}
+    targets = [target for target in allowed["target"] if series_of(target)]
+    if not targets:
+        return []
+    required = {name: _listed(values, "required") for name, values in ids.items()}
+    # Horizons may be written as text, and would then match no forecast.
+    for values in (allowed, required):
+        values["horizon"] = list(map(int, values["horizon"]))
+    allowed[round_column] = [datetime.date.fromisoformat(date).isoformat() for date in allowed[round_column]]
+    quantile, sample = outputs["quantile"], outputs.get("sample", {})
+    levels = sorted(map(float, _listed(quantile["output_type_id"], "required", "optional")))
+    if not all(0 <= level <= 1 for level in levels):
+        raise ValueError("a quantile level is not from 0 to 1")
+    samples = int(sample["output_type_id_params"]["min_samples_per_task"]) if sample else 0
+    quantile_rules, sample_rules = _rules(quantile["value"]), _rules(sample.get("value", {}))
     return [
-        HubTask(
-            target,
-            round_column,
-            {name: _allowed(values) for name, values in ids.items()},
-            {name: list(values.get("required") or ()) for name, values in ids.items()},
-            sorted(map(float, _allowed(outputs["quantile"]["output_type_id"]))),
-            outputs["quantile"]["value"],
-            int(sample["output_type_id_params"]["min_samples_per_task"]) if sample else 0,
-            sample.get("value", {}),
-        )
-        for target in _allowed(ids["target"])
-        if series_of(target)
+        HubTask(target, round_column, allowed, required, levels, quantile_rules, samples, sample_rules)
+        for target in targets
     ]
+
+
+def _rules(value: dict[str, Any]) -> dict[str, Any]:
+    return value | {bound: float(value[bound]) for bound in ("minimum", "maximum") if bound in value}
 
 
 def read_forecasts(side: SideTable, levels: Sequence[float], usual_series: str) -> pd.DataFrame:
     """From a hub file, or a table with a column for each level (q0.01 and so on), to the second form."""
-    table = side.table
-    stem = re.sub(r"^\d{4}-\d\d-\d\d-", "", Path(table.name).stem)
-    for header in ("location", "horizon"):
-        table.require(header)
-    keys = pd.DataFrame(
-        {
-            "model": side.texts(next((name for name in ("model_id", "model") if table.find(name)), ""))
-            if table.find("model_id") or table.find("model")
-            else stem,
-            "series": list(map(series_of, side.texts("target"))) if table.find("target") else usual_series,
-            "location": side.texts("location"),
-            "reference_date": side.days("reference_date"),
-            "horizon": side.numbers("horizon"),
-        }
-    )
+    table, keys = side.table, _forecast_keys(side, usual_series)
     if table.find("output_type") is None:
-        found = keys.join(pd.DataFrame({level: side.numbers(f"q{level}") for level in levels}))
+        rows = pd.concat(keys.assign(level=level, value=side.numbers(f"q{level}")) for level in levels)
     else:
-        level = pd.to_numeric(pd.Series(side.texts("output_type_id")), errors="coerce").round(4)
-        rows = keys.assign(level=level, value=side.numbers("value"))[
-            np.array(side.texts("output_type")) == "quantile"
-        ]
-        found = (
-            rows.dropna()
-            .groupby([*keys, "level"])["value"]
-            .last()
-            .unstack()
-            .reindex(columns=list(levels))
-            .reset_index()
+        is_quantile = table.require("output_type").where(lambda cell: spelling(cell) == "quantile")
+        # The column also holds the names of categories, so it cannot be read as numbers throughout.
+        ids = pd.Series(side.texts(table.require("output_type_id").header)).str.replace(",", ".")
+        level = pd.to_numeric(ids, errors="coerce").round(4)
+        rows = keys.assign(level=level, value=side.numbers("value"))[is_quantile]
+    rows = rows.dropna(subset=[*keys, "level"])
+    stated = rows.dropna().drop_duplicates()
+    if (conflicts := stated.index[stated.duplicated([*keys, "level"])]).size:
+        raise side.error(
+            conflicts[0],
+            "gives a second, different value for its model, target, location, date, horizon and level. "
+            "Keep one.",
         )
-    found = found.dropna()
+    by_level = stated.pivot(index=list(keys), columns="level", values="value")
+    found = by_level.reindex(columns=list(levels)).dropna().rename_axis(columns=None).reset_index()
     if found.empty:
         raise InputError(
-            f"{table.name}: has no forecast of a weekly count with all {len(levels)} quantiles. Check its "
-            "targets."
+            f"{table.name}: has no forecast of a weekly count with all {len(levels)} quantiles. "
+            "Check its targets."
         )
+    if incomplete := len(rows[list(keys)].drop_duplicates()) - len(found):
+        table.warnings.append(f"{incomplete:,} forecast(s) lack some of the quantiles, and are left out.")
     return found.astype({"horizon": np.int64})
+
+
+def _forecast_keys(side: SideTable, usual_series: str) -> pd.DataFrame:
+    """What each row is a forecast of, and whose. The series is missing where the target is another kind."""
+    table = side.table
+    table.require("location")
+    model = table.find("model_id") or table.find("model")
+    # A hub names each file after its round and its model.
+    in_file_name = re.sub(r"^\d{4}-\d\d-\d\d-", "", Path(table.name).stem)
+    horizon = side.numbers("horizon")
+    table.refuse(
+        np.abs(horizon - horizon.round()) > 0, "its horizon is not a whole number of weeks. Correct it."
+    )
+    return pd.DataFrame(
+        {
+            "model": [name or in_file_name for name in side.labels(model.header)] if model else in_file_name,
+            "series": list(map(series_of, side.texts("target"))) if table.find("target") else usual_series,
+            "location": side.labels("location"),
+            "reference_date": side.days("reference_date"),
+            "horizon": horizon,
+        }
+    )

@@ -6,6 +6,7 @@ from numbers import Real
 
 import numpy as np
 
+from undercount.arrays import Floats
 from undercount.data.counts import Population
 from undercount.data.options import ReadOptions
 from undercount.data.regions import Region
@@ -36,19 +37,13 @@ def find_populations(
     found = [_sum([Population(inside.get(unit.name, 0)) for unit in region.units]) for region in regions]
     if given is None or isinstance(given, int | float):
         return found
-    file = _PopulationFile(SideTable(given, options))
-    tables.append(file.side.table)
-    listed = [
-        file.get(region.name, *region.aliases)
-        or _sum([file.get(unit.name, *unit.codes) for unit in region.units])
-        for region in regions
-    ]
-    if not any(file.side.rows_of(region.name, *region.aliases) for region in regions) and not any(listed):
-        raise file.side.fits_no_region(regions[0].name)
+    side = SideTable(given, options)
+    tables.append(side.table)
+    listed = _from_file(side, regions)
     lacking = [region.name for region, a, b in zip(regions, listed, found, strict=True) if not (a or b)]
     if lacking:
         warnings.append(
-            f"{file.side.table.name}: has no population for {', '.join(lacking[:5])}"
+            f"{side.table.name}: has no population for {', '.join(lacking[:5])}"
             + (f" and {len(lacking) - 5} more." if len(lacking) > 5 else ".")
         )
     return [first or second for first, second in zip(listed, found, strict=True)]
@@ -82,30 +77,44 @@ def _sum(parts: Sequence[Population | None]) -> Population | None:
     )
 
 
-class _PopulationFile:
-    def __init__(self, side: SideTable) -> None:
-        self.side = side
-        self._people = np.nan_to_num(side.numbers("population", whole=True))
-        self._ages = side.numbers("age_from", required=False)
-        for row in np.flatnonzero((self._people < 0) | (self._people > _MOST_PEOPLE))[:1].tolist():
-            raise side.error(row, f"{self._people[row]:,.0f} is not a number of people. Correct it.")
-        for row in np.flatnonzero((self._ages < 0) | (self._ages > _OLDEST))[:1].tolist():
-            raise side.error(row, f"{self._ages[row]:g} is not an age in years. Correct it.")
+def _from_file(side: SideTable, regions: Sequence[Region]) -> list[Population | None]:
+    """A region that is not listed itself is the sum of its units."""
+    people = np.nan_to_num(side.numbers("population", whole=True))
+    ages = side.numbers("age_from", required=False)
+    side.table.refuse(
+        (people < 0) | (people > _MOST_PEOPLE),
+        lambda row: f"{people[row]:,.0f} is not a number of people. Correct it.",
+    )
+    side.table.refuse(
+        (ages < 0) | (ages > _OLDEST), lambda row: f"{ages[row]:g} is not an age in years. Correct it."
+    )
+    places = [(region.name, *region.aliases) for region in regions]
+    places += [(unit.name, *unit.codes) for region in regions for unit in region.units]
+    rows_of = dict(zip(places, side.rows_of(places), strict=True))
 
-    def get(self, *names: str) -> Population | None:
-        rows = sorted(self.side.rows_of(*names), key=lambda row: self._ages[row])
-        bands: dict[float, float] = {}
-        for row in rows:
-            age = -1.0 if math.isnan(self._ages[row]) else float(self._ages[row])
-            if bands.setdefault(age, float(self._people[row])) != self._people[row]:
-                raise self.side.error(
-                    row,
-                    f"{names[0]!r} has a second, different population. Keep one, or add an "
-                    "'age_from' column.",
-                )
-        total = bands.pop(-1.0, sum(bands.values()))
-        if bands and min(bands) > _LATEST_FIRST_AGE:
-            raise self.side.error(
-                rows[0], f"the age bands of {names[0]!r} start at {min(bands):g}. Add the younger ones."
+    def listed(*names: str) -> Population | None:
+        return _from_rows(side, names[0], rows_of[names], people, ages)
+
+    return [
+        listed(region.name, *region.aliases)
+        or _sum([listed(unit.name, *unit.codes) for unit in region.units])
+        for region in regions
+    ]
+
+
+def _from_rows(
+    side: SideTable, name: str, rows: list[int], people: Floats, ages: Floats
+) -> Population | None:
+    # A row without an age is the total, and is kept under None.
+    by_age: dict[float | None, float] = {}
+    for row in rows:
+        age = None if math.isnan(ages[row]) else float(ages[row])
+        if by_age.setdefault(age, float(people[row])) != people[row]:
+            raise side.error(
+                row, f"{name!r} has a second, different population. Keep one, or add an 'age_from' column."
             )
-        return Population(total, tuple(bands), tuple(bands.values())) if total > 0 else None
+    bands = dict(sorted((age, size) for age, size in by_age.items() if age is not None))
+    total = by_age.get(None, sum(bands.values()))
+    if bands and min(bands) > _LATEST_FIRST_AGE:
+        raise side.error(rows[0], f"the age bands of {name!r} start at {min(bands):g}. Add the younger ones.")
+    return Population(total, tuple(bands), tuple(bands.values())) if total > 0 else None

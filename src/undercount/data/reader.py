@@ -7,12 +7,14 @@ import numpy as np
 
 from undercount.data.counts import SERIES, Counts
 from undercount.data.forms import evident_form
+from undercount.data.groups import read_groups
 from undercount.data.layouts.recognise import read_contents
 from undercount.data.options import Form, ReadOptions, Source, sources_of
 from undercount.data.plausibility import check_plausible
 from undercount.data.populations import find_populations
 from undercount.data.records import Record
 from undercount.data.regions import choose_regions
+from undercount.data.side_tables import SideTable
 from undercount.data.sources import open_table
 from undercount.data.spans import reporting_step
 from undercount.data.table import Table
@@ -65,9 +67,12 @@ def _records(tables: list[Table], options: ReadOptions, warnings: list[str]) -> 
     tracks: dict[str, list[Track]] = {}
     for track in (track for content in contents for track in content.tracks):
         tracks.setdefault(track.unit.name, []).append(track)
-    group = None if options.group is None else open_table(options.group, encoding=options.encoding)
-    tables += [group] if group else []
-    regions = choose_regions([own[0].unit for own in tracks.values()], group, options, warnings)
+    units, groups = [own[0].unit for own in tracks.values()], None
+    if options.group is not None:
+        side = SideTable(options.group, options)
+        tables.append(side.table)
+        groups = read_groups(side, units)
+    regions = choose_regions(units, groups, options.region)
     inside = {name: size for content in contents for name, size in content.populations.items() if size}
     populations = find_populations(regions, inside, options, tables, warnings)
     # A record may be sent to another process, and needs none of the side tables.

@@ -1,22 +1,22 @@
-"""Reads the small tables that accompany counts, such as populations and sub-periods, which have
-fixed columns.
-"""
+"""Reads the tables with fixed columns that accompany counts, such as populations and sub-periods."""
 
+from collections import Counter
 from collections.abc import Sequence
 
 import numpy as np
 
-from undercount.arrays import Floats, Ints
+from undercount.arrays import Bools, Floats, Ints
 from undercount.data.counts import Counts
 from undercount.data.dates import NO_DATE, column_dates
+from undercount.data.names import NameIndex, spelling
 from undercount.data.numbers import column_numbers
 from undercount.data.options import ReadOptions, Source
-from undercount.data.regions import NameIndex
 from undercount.data.sources import open_table
 from undercount.data.table import Table
-from undercount.data.units import spelling
-from undercount.data.vocabulary import is_missing
+from undercount.data.vocabulary import is_missing, meaning_of
 from undercount.errors import InputError
+
+_LONGEST_NAME = 40
 
 
 class SideTable:
@@ -25,27 +25,22 @@ class SideTable:
     def __init__(self, source: Source, options: ReadOptions) -> None:
         table = open_table(source, encoding=options.encoding)
         self._options = options
-        filled = np.sum([np.array(list(map(bool, c.distinct)))[c.codes] for c in table.columns], axis=0)
-        first = table.columns[0]
-        # A note fills one cell with a sentence. A name alone is a row that lacks its values.
-        is_note = [
-            filled[row] == 0
-            or first.text(row).startswith("#")
-            or (
-                filled[row] == 1 < len(table.columns)
-                and (":" in first.text(row) or len(first.text(row)) > 40)
-            )
-            for row in range(len(table))
-        ]
-        self.table: Table = table.keep(~np.array(is_note))
+        self.table: Table = table.keep(~_notes(table))
         if not len(self.table):
             raise InputError(f"{table.name}: has no rows below its header. Check that the export finished.")
-        self._regions = self.table.find("region")
-        self._index = NameIndex(zip(map(spelling, self.texts("region")), range(len(self.table)), strict=True))
 
     def texts(self, header: str) -> list[str]:
         column = self.table.find(header)
         return [column.distinct[code] for code in column.codes] if column else [""] * len(self.table)
+
+    def labels(self, header: str) -> list[str]:
+        """A column's texts, each in its commonest spelling, so that one typed oddly is no new label."""
+        texts = self.texts(header)
+        usual: dict[str, str] = {}
+        for text, _ in Counter(texts).most_common():
+            usual.setdefault(spelling(text), " ".join(text.split()))
+        tidied = {text: usual[spelling(text)] for text in set(texts)}
+        return [tidied[text] for text in texts]
 
     def numbers(self, header: str, *, required: bool = True, whole: bool = False) -> Floats:
         if not required and self.table.find(header) is None:
@@ -58,33 +53,47 @@ class SideTable:
             return np.full(len(self.table), NO_DATE)
         column = self.table.require(header)
         days = column_dates(self.table, column, self._options).days
-        for row in np.flatnonzero(days == NO_DATE).tolist():
-            if required or not is_missing(column.text(row)):
-                raise self.error(
-                    row, f"{column.text(row)!r} in {header!r} is not a date. Write it as YYYY-MM-DD."
-                )
+        self.table.refuse(
+            (days == NO_DATE) & (required | ~column.where(is_missing)),
+            lambda row: f"{column.text(row)!r} in {header!r} is not a date. Write it as YYYY-MM-DD.",
+        )
         return days
 
-    def rows_of(self, *names: str) -> list[int]:
-        return self._index.get(*map(spelling, names)) if self._regions else list(range(len(self.table)))
-
     def rows_by_region(self, regions: Sequence[Counts]) -> dict[str, list[int]]:
-        """The rows of each region that has any. Refuses a table that fits none."""
-        found = {
-            counts.region: rows
-            for counts in regions
-            if (rows := self.rows_of(counts.region, *counts.aliases))
-        }
-        if not found:
-            raise self.fits_no_region(regions[0].region)
-        return found
+        """The rows of each region that has any."""
+        names = [(counts.region, *counts.aliases) for counts in regions]
+        return {own[0]: rows for own, rows in zip(names, self.rows_of(names), strict=True) if rows}
 
-    def fits_no_region(self, example: str) -> InputError:
-        return InputError(
-            f"{self.table.name}: names none of the data's regions. It has "
-            f"{self.texts('region')[0]!r}, and the "
-            f"data have {example!r}. Spell them alike."
-        )
+    def rows_of(self, places: Sequence[Sequence[str]]) -> list[list[int]]:
+        """The rows of each place, which is given by all its names. Refuses a table that fits none."""
+        stated = self.table.find("region")
+        # A column such as `state` serves too, but only if it fits: it may instead list the parts of a region.
+        headed = [
+            column for column in self.table.columns if meaning_of(column.header).has("region", "region_code")
+        ]
+        for column in [stated] if stated else headed:
+            index = NameIndex((column.distinct[code], row) for row, code in enumerate(column.codes))
+            found = [index.get(*names) for names in places]
+            if any(found):
+                # Merged cells are saved like this, with the name in the first row alone.
+                self.table.refuse(~column.where(bool), "names no region. Fill it in, or delete the row.")
+                return found
+        if stated:
+            raise InputError(
+                f"{self.table.name}: names none of the data's regions. It has {stated.text(0)!r}, "
+                f"and the data have {places[0][0]!r}. Spell them alike."
+            )
+        return [list(range(len(self.table)))] * len(places)
 
     def error(self, row: int, problem: str) -> InputError:
         return InputError(f"{self.table.place(row)}: {problem}")
+
+
+def _notes(table: Table) -> Bools:
+    """Empty rows, comments, and sentences that fill one cell. A name alone is a row that lacks its values."""
+    filled, first = table.filled_cells(), table.columns[0]
+    is_sentence = first.where(lambda cell: ":" in cell or len(cell) > _LONGEST_NAME)
+    is_alone = (filled == 1) & (len(table.columns) > 1)
+    return np.asarray(
+        (filled == 0) | first.where(lambda cell: cell.startswith("#")) | (is_alone & is_sentence)
+    )

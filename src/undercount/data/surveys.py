@@ -34,14 +34,14 @@ class SymptomSurvey(NamedTuple):
     share: Floats
 
 
-def read_surveys(table: SideTable, regions: Sequence[Counts]) -> dict[str, tuple[Survey, ...]]:
-    start, end = table.days("start"), table.days("end", required=False)
+def read_surveys(side: SideTable, regions: Sequence[Counts]) -> dict[str, tuple[Survey, ...]]:
+    start, end = side.days("start"), side.days("end", required=False)
     shares = {
-        name: table.numbers(name, required=name == "prevalence")
+        name: side.numbers(name, required=name == "prevalence")
         for name in ("prevalence", "lower", "upper", "sensitivity", "specificity")
     }
     prevalence, lower, upper = shares["prevalence"], shares["lower"], shares["upper"]
-    people = table.numbers("n", required=False, whole=True)
+    people = side.numbers("n", required=False, whole=True)
     end = np.where(end == NO_DATE, start + _USUAL_DAYS, end)
     accuracy = np.nan_to_num(shares["sensitivity"], nan=1) + np.nan_to_num(shares["specificity"], nan=1)
     faults = [
@@ -59,8 +59,7 @@ def read_surveys(table: SideTable, regions: Sequence[Counts]) -> dict[str, tuple
         (accuracy <= 1, "a test with this sensitivity and specificity tells nothing. Correct them."),
     ]
     for rows, problem in faults:
-        if rows.any():
-            raise table.error(int(np.argmax(rows)), problem)
+        side.table.refuse(rows, problem)
     # An interval allows for clustering and weighting, which the head count does not.
     centre = np.where(prevalence * (1 - prevalence) > 0, prevalence, (lower + upper) / 2)
     implied = centre * (1 - centre) * (_INTERVAL_SDS / np.where(upper > lower, upper - lower, np.nan)) ** 2
@@ -70,7 +69,7 @@ def read_surveys(table: SideTable, regions: Sequence[Counts]) -> dict[str, tuple
         end,
         prevalence,
         size,
-        np.array([fold(text) for text in table.texts("assay")]),
+        np.array([fold(text) for text in side.texts("assay")]),
         shares["sensitivity"],
         shares["specificity"],
     )
@@ -80,19 +79,18 @@ def read_surveys(table: SideTable, regions: Sequence[Counts]) -> dict[str, tuple
         region: tuple(
             {surveys[row][:5]: surveys[row] for row in sorted(rows, key=lambda row: start[row])}.values()
         )
-        for region, rows in table.rows_by_region(regions).items()
+        for region, rows in side.rows_by_region(regions).items()
     }
 
 
-def read_symptom_surveys(table: SideTable, regions: Sequence[Counts]) -> dict[str, SymptomSurvey]:
+def read_symptom_surveys(side: SideTable, regions: Sequence[Counts]) -> dict[str, SymptomSurvey]:
     """A date's rows, such as counties, are averaged by population, or failing that by sample size."""
-    days, share = table.days("date"), table.numbers("cli_pct") / 100
-    for row in np.flatnonzero((share < 0) | (share > 1))[:1].tolist():
-        raise table.error(row, "cli_pct is not a percentage. Give 0 to 100.")
-    stated = (table.numbers(name, required=False) for name in ("population", "sample_size"))
+    days, share = side.days("date"), side.numbers("cli_pct") / 100
+    side.table.refuse((share < 0) | (share > 1), "cli_pct is not a percentage. Give 0 to 100.")
+    stated = (side.numbers(name, required=False) for name in ("population", "sample_size"))
     weight = next((values for values in stated if (values > 0).all()), np.ones(days.size))
     found = {}
-    for region, listed in table.rows_by_region(regions).items():
+    for region, listed in side.rows_by_region(regions).items():
         rows = [row for row in listed if not np.isnan(share[row])]
         dates, group = np.unique(days[rows], return_inverse=True)
         found[region] = SymptomSurvey(

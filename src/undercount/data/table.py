@@ -1,7 +1,7 @@
 """Table: named columns of cells, whatever file they came from, with each row's line for messages."""
 
 import re
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass, field, replace
 from functools import cached_property
 from typing import Any
@@ -49,6 +49,10 @@ class Column:
     @property
     def distinct(self) -> list[str]:
         return self._encoded[1]
+
+    def where(self, test: Callable[[str], bool]) -> Bools:
+        """For each row, whether its cell passes a test."""
+        return np.array([test(cell) for cell in self.distinct], dtype=np.bool_)[self.codes]
 
     def text(self, row: int) -> str:
         return cell_text(self.cells[int(row)].as_py())
@@ -113,6 +117,16 @@ class Table:
             headers = [column.header for column in self.columns]
             raise InputError(f"{self.name}: has no column {header!r}. {suggest(header, headers, 30)}")
         return column
+
+    def filled_cells(self) -> Ints:
+        """For each row, how many of its cells are not empty."""
+        return np.asarray(np.sum([column.where(bool) for column in self.columns], axis=0))
+
+    def refuse(self, rows: Bools, problem: str | Callable[[int], str]) -> None:
+        """Raise InputError at the first of these rows, if there is one."""
+        if rows.any():
+            row = int(np.argmax(rows))
+            raise InputError(f"{self.place(row)}: {problem if isinstance(problem, str) else problem(row)}")
 
     def keep(self, rows: Bools) -> "Table":
         if rows.all():

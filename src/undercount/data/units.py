@@ -5,13 +5,13 @@ from collections import Counter
 from collections.abc import Sequence
 from dataclasses import dataclass
 from itertools import combinations
-from unicodedata import normalize
 
 import numpy as np
 import pandas as pd
 
 from undercount.arrays import Bools, Ints
 from undercount.data import limits
+from undercount.data.names import spelling
 from undercount.data.options import ReadOptions
 from undercount.data.table import Column, Table
 from undercount.data.vocabulary import fold, is_total, meaning_of
@@ -62,11 +62,6 @@ def find_places(table: Table, columns: list[Column], options: ReadOptions) -> Pl
     if not places.names and places.codes:
         places.names.append(places.codes.pop(0))
     return places
-
-
-def spelling(name: str) -> str:
-    """The same for two ways of typing one name. Accents are kept, since they can tell places apart."""
-    return " ".join(normalize("NFKC", name).casefold().split()).rstrip(".")
 
 
 def combine(columns: Sequence[Column], rows: int) -> Ints:
@@ -170,7 +165,7 @@ def without_double_counts(table: Table, splits: list[Column], unit: Ints) -> Boo
     """The rows to keep: where a place has a total over ages or sexes, that and not its parts."""
     keep = np.ones(len(table), dtype=np.bool_)
     for column in splits:
-        total = np.array([is_total(cell) for cell in column.distinct])[column.codes]
+        total = column.where(is_total)
         has_total = np.bincount(unit[total & keep], minlength=unit.max() + 1)[unit] > 0
         if has_total.any() and not total.all():
             table.notes.append(f"{column.header!r} has total rows, which were used in place of their parts.")

@@ -40,23 +40,35 @@ class Versions:
         return replace(record, tracks=tuple(tracks)).counts(until)
 
 
-def read_vintages(table: SideTable, regions: Sequence[Counts]) -> dict[str, Versions]:
-    counts = {name: table.numbers(f"new_{name}") for name in SERIES if table.table.find(f"new_{name}")}
+def read_vintages(side: SideTable, regions: Sequence[Counts]) -> dict[str, Versions]:
+    counts = {name: side.numbers(f"new_{name}") for name in SERIES if side.table.find(f"new_{name}")}
     if not counts:
         raise InputError(
-            f"{table.table.name}: has no counts. It needs as_of, region, date, and a column such as "
-            "new_cases."
+            f"{side.table.name}: has no counts. It needs as_of, region, date, and a column such as new_cases."
         )
-    as_of, date = table.days("as_of"), table.days("date")
-    for row in np.flatnonzero(date > as_of)[:1].tolist():
-        raise table.error(row, "its date is after its as_of. The columns may be swapped.")
+    as_of, date = side.days("as_of"), side.days("date")
+    side.table.refuse(date > as_of, "its date is after its as_of. The columns may be swapped.")
     found = {}
-    for region, listed in table.rows_by_region(regions).items():
+    for region, listed in side.rows_by_region(regions).items():
         rows = np.array(listed)[np.lexsort((date[listed], as_of[listed]))]
+        _refuse_conflicts(side, rows, as_of, date, counts)
         found[region] = Versions(
             as_of[rows], date[rows], {name: values[rows] for name, values in counts.items()}
         )
     return found
+
+
+def _refuse_conflicts(
+    side: SideTable, rows: Ints, as_of: Ints, date: Ints, counts: dict[str, Floats]
+) -> None:
+    """`rows` are one region's, in order."""
+    earlier, later = rows[:-1], rows[1:]
+    repeats = (as_of[earlier] == as_of[later]) & (date[earlier] == date[later])
+    differs = np.any([np.abs(values[earlier] - values[later]) > 0 for values in counts.values()], axis=0)
+    if (conflicts := later[repeats & differs]).size:
+        raise side.error(
+            conflicts[0], "gives a second, different count for its region, date and as_of. Keep one."
+        )
 
 
 def completeness(versions: Sequence[Versions], known_on: int | None = None) -> dict[str, Floats]:
