@@ -79,3 +79,9 @@ def test_repairs_keep_the_net_total_and_whole_numbers(values):
     assert (series.count >= 0).all()
     assert (series.count == np.round(series.count)).all()
     assert (series.start[1:] > series.end[:-1]).all()
+
+
+def test_zeros_at_the_end_are_unreported_even_around_a_missing_day():
+    counts = only_region(daily_table(new_cases=[90] * 10 + [0, None, 0]))
+    assert counts.series["cases"].count.tolist() == [90] * 10
+    assert "unreported end" in [repair.kind for repair in counts.repairs]

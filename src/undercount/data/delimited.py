@@ -37,14 +37,15 @@ def read_delimited(content: bytes, name: str) -> Table:
     if width > limits.MAX_COLUMNS:
         raise InputError(f"{name}: has {width:,} columns, and the limit is {limits.MAX_COLUMNS:,}. Split it.")
 
-    cells, ragged = _parse(content, name, delimiter, width)
+    has_quotes = b'"' in content
+    cells, ragged = _parse(content, name, delimiter, width, has_quotes)
     lines = np.arange(1, cells.num_rows + len(ragged) + 1)
     lines = np.delete(lines, [line - 1 for line in ragged]) if ragged else lines
     above = int(np.searchsorted(lines, header_row + 2))
     arrays = [column.slice(above) for column in cells.columns]
     table = Table(name, [], lines[above:], delimiter=delimiter)
     table.title = " ".join(" ".join(row) for row in rows[:header_row]).strip()
-    if b'"' in content:
+    if has_quotes:
         _refuse_open_quotes(table, arrays)
 
     mended = {
@@ -84,7 +85,9 @@ def _regularity(rows: list[list[str]]) -> float:
     return min(0.5, widths.most_common(1)[0][1] / sum(map(bool, rows)))
 
 
-def _parse(content: bytes, name: str, delimiter: str, width: int) -> tuple[Any, dict[int, str]]:
+def _parse(
+    content: bytes, name: str, delimiter: str, width: int, has_quotes: bool
+) -> tuple[Any, dict[int, str]]:
     """The rows of the usual width as text columns, and every other row by its line."""
     ragged: dict[int, str] = {}
 
@@ -100,7 +103,8 @@ def _parse(content: bytes, name: str, delimiter: str, width: int) -> tuple[Any, 
             pyarrow.csv.ReadOptions(column_names=names, use_threads=False, block_size=_BLOCK_BYTES),
             pyarrow.csv.ParseOptions(
                 delimiter=delimiter,
-                newlines_in_values=True,
+                # Only a quoted cell can hold a line break, and allowing for one is slower.
+                newlines_in_values=has_quotes,
                 ignore_empty_lines=False,
                 invalid_row_handler=set_aside,
             ),

@@ -49,9 +49,15 @@ def _plain_numbers(column: Column) -> Floats | None:
     """The quick way, for typed cells and for text that is only digits or empty."""
     cells = column.cells
     if not column.is_typed:
-        if not pc.all(pc.or_(pc.ascii_is_decimal(cells), empty := pc.equal(cells, ""))).as_py():
+        if not pc.all(is_digits := pc.ascii_is_decimal(cells)).as_py():
+            if not pc.all(pc.or_(is_digits, pc.equal(cells, ""))).as_py():
+                return None
+            cells = pc.if_else(is_digits, cells, None)
+        try:
+            # Integers are parsed twice as fast as doubles.
+            cells = pc.cast(cells, pa.uint64())
+        except pa.ArrowInvalid:
             return None
-        cells = pc.cast(pc.if_else(empty, None, cells) if pc.any(empty).as_py() else cells, pa.float64())
     return np.asarray(cells.to_numpy(zero_copy_only=False), dtype=np.float64)
 
 

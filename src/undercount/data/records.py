@@ -19,8 +19,9 @@ class Record:
 
     def counts(self, until: int | None = None) -> Counts:
         """As they would have been read had the files ended on `until`. There may then be no series."""
-        limits = [day for day in (until, self.options.until) if day is not None]
-        options = replace(self.options, until=min(limits, default=None))
+        options = self.options
+        if until is not None and (options.until is None or until < options.until):
+            options = replace(options, until=until)
         by_series: dict[str, list[Track]] = {}
         for track in self.tracks:
             by_series.setdefault(track.origin.series, []).append(track)

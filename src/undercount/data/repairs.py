@@ -1,6 +1,7 @@
 """Undoes the artefacts of reporting, once, for every command. Each repair keeps the net total."""
 
 from dataclasses import replace
+from typing import NamedTuple
 
 import numpy as np
 
@@ -11,6 +12,7 @@ from undercount.days import iso
 # A week of daily spans on each side: long enough to hold every weekday, short enough to follow a wave.
 _NEIGHBOURS = 7
 _REVERSAL_DAYS = 14
+_RECENT_DAYS = 14
 # Zeros are a pause in reporting when this many were expected in them and the next count makes up for them,
 # or when so many were expected that chance is out of the question.
 _CATCH_UP_EXPECTED = 5
@@ -92,57 +94,95 @@ def _absorb_corrections(name: str, series: Series, log: list[Repair]) -> Series:
     return replace(series, count=count).select(keep)
 
 
+class _Silence(NamedTuple):
+    """A run of zeros, from span `first` up to span `after`."""
+
+    first: int
+    after: int
+    days: float
+    # Counts a day: before the run, and the lesser of that and the rate from its start on.
+    rate_before: float
+    rate: float
+
+
+def _running(values: Floats) -> Floats:
+    """The sum of the values before each, and then of all."""
+    sums = np.zeros(values.size + 1)
+    np.add.accumulate(values, out=sums[1:])
+    return sums
+
+
+def _unlikely_silences(series: Series) -> list[_Silence]:
+    """The runs of zeros in which the counts before them lead one to expect several."""
+    # Padded, so that every run has two edges.
+    is_zero = np.zeros(len(series) + 2, dtype=np.bool_)
+    np.equal(series.count, 0, out=is_zero[1:-1])
+    (edges,) = (is_zero[1:] != is_zero[:-1]).nonzero()
+    # A run with no dated count before it cannot be judged.
+    if edges.size and edges[0] <= series.opening:
+        edges = edges[2:]
+    if not edges.size:
+        return []
+    first, after = edges.reshape(-1, 2).T.copy()
+    # At most two weeks back, or weekly counts would be judged against a wave long past.
+    recent = series.end.searchsorted(series.start[first] - _RECENT_DAYS)
+    earlier = np.maximum(np.maximum(first - _NEIGHBOURS, int(series.opening)), np.minimum(recent, first - 1))
+    counted, elapsed = _running(series.count), _running(series.days.astype(np.float64))
+    counted_first, elapsed_first = counted[first], elapsed[first]
+    before = (counted_first - counted[earlier]) / (elapsed_first - elapsed[earlier])
+    days = elapsed[after] - elapsed_first
+    silences = []
+    for run in (before * days >= _CATCH_UP_EXPECTED).nonzero()[0].tolist():
+        later = min(after[run] + _NEIGHBOURS, len(series))
+        since = (counted[later] - counted_first[run]) / (elapsed[later] - elapsed_first[run])
+        silences.append(_Silence(first[run], after[run], days[run], before[run], min(before[run], since)))
+    return silences
+
+
+def _is_pause(series: Series, silence: _Silence) -> bool:
+    expected = silence.rate * silence.days
+    if expected < _CATCH_UP_EXPECTED or silence.after == len(series):
+        return False
+    following_days = series.end[silence.after] - series.start[silence.after] + 1
+    is_unbroken = series.start[silence.after] - series.start[silence.first] == silence.days
+    catches_up = series.count[silence.after] >= silence.rate * (following_days + silence.days / 2)
+    return bool(is_unbroken and (catches_up or expected >= _IMPOSSIBLE_EXPECTED))
+
+
 def _join_catch_ups(name: str, series: Series, log: list[Repair]) -> Series:
     """Zeros amid large counts are days without a report, and belong to the span of the next."""
-    is_zero = series.count == 0
-    if not is_zero.any():
+    silences = _unlikely_silences(series)
+    if not silences:
         return series
-    edges = np.diff(is_zero.astype(np.int8), prepend=0, append=0)
-    first, after = np.flatnonzero(edges == 1), np.flatnonzero(edges == -1)
-    first, after = first[first > series.opening], after[first > series.opening]
-    size, days = len(series), series.days
-    counted, elapsed = np.append(0, np.cumsum(series.count)), np.append(0, np.cumsum(days))
-    earlier = np.maximum(first - _NEIGHBOURS, int(series.opening))
-    # At most two weeks back, or weekly counts would be judged against a wave long past.
-    earlier = np.minimum(
-        np.maximum(earlier, np.searchsorted(series.end, series.start[first] - 14)), first - 1
-    )
-    later = np.minimum(after + _NEIGHBOURS, size)
-    before = (counted[first] - counted[earlier]) / (elapsed[first] - elapsed[earlier])
-    level = np.minimum(before, (counted[later] - counted[first]) / (elapsed[later] - elapsed[first]))
-    silent_days = elapsed[after] - elapsed[first]
-    following = np.minimum(after, size - 1)
-    catches_up = series.count[following] >= level * (days[following] + silent_days / 2)
-    expected = level * silent_days
-    is_unbroken = series.end[following] - series.start[first] + 1 == silent_days + days[following]
-    is_pause = is_unbroken & (
-        (expected >= _IMPOSSIBLE_EXPECTED) | (catches_up & (expected >= _CATCH_UP_EXPECTED))
-    )
-
-    joins = np.zeros(size, dtype=np.bool_)
-    for start, stop in zip(first[is_pause], after[is_pause], strict=True):
-        joins[start:stop] = True
-        detail = f"its {series.count[stop]:,.0f} also cover the zeros since {iso(series.start[start])}."
-        log.append(Repair(name, int(series.end[stop]), "catch-up after zeros", detail))
+    joins = np.zeros(len(series), dtype=np.bool_)
+    for silence in silences:
+        if _is_pause(series, silence):
+            first, after = silence.first, silence.after
+            joins[first:after] = True
+            detail = f"its {series.count[after]:,.0f} also cover the zeros since {iso(series.start[first])}."
+            log.append(Repair(name, int(series.end[after]), "catch-up after zeros", detail))
+    last = silences[-1]
     if (
-        first.size
-        and after[-1] == size
-        and series.count[first[-1] - 1] >= _IMPOSSIBLE_EXPECTED <= before[-1] * days[-1]
+        last.after == len(series)
+        and min(series.count[last.first - 1], last.rate_before * series.days[-1]) >= _IMPOSSIBLE_EXPECTED
     ):
-        keep = np.arange(size) < first[-1]
+        keep = np.arange(len(series)) < last.first
         detail = "counts drop to zero from here to the end, which was taken as not yet reported."
-        log.append(Repair(name, int(series.start[first[-1]]), "unreported end", detail))
+        log.append(Repair(name, int(series.start[last.first]), "unreported end", detail))
         series, joins = series.select(keep), joins[keep]
     return series.merged(joins) if joins.any() else series
 
 
 def _spread_backlogs(name: str, series: Series, log: list[Repair]) -> Series:
     """One count far above those on both sides is old events, reported late."""
+    is_large = series.count[1:-1] > _DUMP_LEAST_EXCESS
+    if not is_large.any():
+        return series
     days = series.days
     rate = series.count / days
-    stands_out = (rate[1:-1] > _DUMP_RATIO * np.minimum(rate[:-2], rate[2:])) & (
-        series.count[1:-1] > _DUMP_LEAST_EXCESS
-    )
+    stands_out = is_large & (rate[1:-1] > _DUMP_RATIO * np.minimum(rate[:-2], rate[2:]))
+    if not stands_out.any():
+        return series
     count = series.count.copy()
     # A jump in the last two spans may be the start of a wave.
     for index in np.flatnonzero(stands_out[:-1]) + 1:

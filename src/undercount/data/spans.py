@@ -51,7 +51,6 @@ def _mixed_forms(one: Track, other: Track) -> InputError:
 def _one_row_a_day(pieces: list[Track], repairs: list[Repair]) -> Track:
     """One track from the files that hold it. A row given twice counts once, unless the copies differ."""
     track, origin = pieces[0], pieces[0].origin
-    source, row = np.zeros(track.days.size, dtype=np.int64), np.arange(track.days.size)
     if len(pieces) > 1:
         for piece in pieces:
             if piece.origin.form != origin.form:
@@ -62,16 +61,18 @@ def _one_row_a_day(pieces: list[Track], repairs: list[Repair]) -> Track:
         stated = [piece.lengths for piece in pieces if piece.lengths is not None]
         lengths = np.concatenate(stated) if len(stated) == len(pieces) else None
         order = np.argsort(days, kind="stable")
-        source = np.repeat(np.arange(len(pieces)), [piece.days.size for piece in pieces])[order]
-        row = np.concatenate([np.arange(piece.days.size) for piece in pieces])[order]
         track = Track(origin, track.unit, track.split, days, values, lines, lengths).select(order)
     if origin.complete_range and origin.form == "new":
         return track
-    again = np.flatnonzero(track.days[1:] == track.days[:-1]) + 1
-    if not again.size:
+    is_repeat = track.days[1:] == track.days[:-1]
+    if not is_repeat.any():
         return track
+    # Where each row was written, for messages.
+    order = np.argsort(np.concatenate([piece.days for piece in pieces]), kind="stable")
+    source = np.repeat(np.arange(len(pieces)), [piece.days.size for piece in pieces])[order]
+    row = np.concatenate([np.arange(piece.days.size) for piece in pieces])[order]
     values = track.values.copy()
-    for later in again:
+    for later in np.flatnonzero(is_repeat) + 1:
         before, now = values[later - 1], values[later]
         first, second = (pieces[source[index]].place(row[index]) for index in (later - 1, later))
         if before != now and not (np.isnan(before) or np.isnan(now)):
@@ -90,7 +91,7 @@ def _one_row_a_day(pieces: list[Track], repairs: list[Repair]) -> Track:
                 f"{second} repeats a row, and was counted once.",
             )
         )
-    return replace(track, values=values).select(np.append(track.days[1:] != track.days[:-1], True))
+    return replace(track, values=values).select(np.append(~is_repeat, True))
 
 
 def _filled(track: Track) -> Track:
@@ -116,7 +117,10 @@ def _from_totals(parts: list[Track], repairs: list[Repair]) -> Series | None:
         totals = np.sum(
             [np.append(0.0, p.values)[np.searchsorted(p.days, days, side="right")] for p in parts], axis=0
         )
-    count = np.diff(totals, prepend=0.0)
+    # In place, since np.diff and np.append cost several times the arithmetic, for every region.
+    start, count = days.copy(), totals.copy()
+    np.add(days[:-1], 1, out=start[1:])
+    count[1:] -= totals[:-1]
     stated = parts[0].stated_new
     if len(parts) == 1 and stated is not None:
         differs = (
@@ -129,7 +133,7 @@ def _from_totals(parts: list[Track], repairs: list[Repair]) -> Series | None:
                 f"({stated[differs[0]]:,.0f} against {count[differs[0]]:,.0f}). The cumulative one was used."
             )
             repairs.append(Repair(series, int(days[differs[0]]), "disagreement", detail))
-    return Series(np.append(days[0], days[:-1] + 1), days, count, opening=bool(totals[0] > 0))
+    return Series(start, days, count, opening=bool(totals[0] > 0))
 
 
 def _with_zeros(parts: list[Track], options: ReadOptions) -> Series | None:

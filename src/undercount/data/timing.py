@@ -134,15 +134,16 @@ def in_window(days: Ints, options: ReadOptions) -> Bools:
 def check_range(table: Table, days: Ints, options: ReadOptions, rows: Ints | None = None) -> None:
     """Refuse dates that are far out of line before anything is allocated for them.
 
-    `rows` locates each day.
+    `rows` has each day's row, and is None if the days are in the header.
     """
-    inside = days[in_window(days, options)]
-    if not inside.size:
+    earliest = days.min()
+    distinct = np.flatnonzero(np.bincount(days - earliest)) + earliest
+    distinct = distinct[in_window(distinct, options)]
+    if not distinct.size:
         raise InputError(
-            f"{table.name}: runs from {iso(days.min())} to {iso(days.max())}, so nothing is left by "
+            f"{table.name}: runs from {iso(earliest)} to {iso(days.max())}, so nothing is left by "
             "--from and --until. Change them."
         )
-    distinct = np.flatnonzero(np.bincount(inside - inside.min())) + inside.min()
     gaps = np.diff(distinct)
     if gaps.size:
         cut = int(np.argmax(gaps)) + 1

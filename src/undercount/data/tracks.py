@@ -65,4 +65,6 @@ def rows_by_group(group: Ints, days: Ints) -> list[Ints]:
     # NumPy sorts 16-bit keys by radix, in linear time.
     keys = group.astype(np.uint16) if group.max() < 2**16 else group
     parts = np.split(np.argsort(keys, kind="stable"), np.cumsum(np.bincount(group))[:-1])
+    if (days[1:] >= days[:-1]).all():
+        return parts
     return [rows[np.argsort(days[rows], kind="stable")] for rows in parts]

@@ -78,7 +78,8 @@ def combine(columns: Sequence[Column], rows: int) -> Ints:
 
 def first_rows(numbers: Ints) -> Ints:
     """The first row of each number, for numbers given in order of first appearance."""
-    return np.flatnonzero(np.diff(np.maximum.accumulate(numbers), prepend=-1))
+    highest = np.maximum.accumulate(numbers)
+    return np.searchsorted(highest, np.arange(highest[-1] + 1))
 
 
 def read_units(table: Table, places: Places, default: str, days: Ints | None) -> tuple[Ints, list[Unit]]:
