@@ -8,7 +8,7 @@ from typing import NamedTuple
 import numpy as np
 from epiweeks import Week
 
-from undercount.arrays import Ints
+from undercount.arrays import Bools, Ints
 from undercount.data.date_text import DateParts, full_year, split_date
 from undercount.data.options import DateOrder, ReadOptions, WeekSystem
 from undercount.data.table import Column, Table
@@ -18,8 +18,7 @@ from undercount.errors import InputError
 
 NO_DATE = np.iinfo(np.int32).min
 _YEARS = range(1600, 2200)
-# Spreadsheets count days from 1899-12-30. This range is 1954 to 2064, so small counts are not taken for
-# dates.
+# Spreadsheets count days from 1899-12-30. Only 1954 to 2064 are taken, so that small counts are not.
 _SERIALS = range(20_000, 60_000)
 _SERIAL_OF_1970 = 25_569
 _ORDERS = {"dmy": "day first", "mdy": "month first", "ymd": "year first"}
@@ -39,6 +38,13 @@ def column_dates(table: Table, column: Column, options: ReadOptions) -> Dates:
 
     dates = parse_dates(column.distinct, column.header, place, options)
     return dates._replace(days=dates.days[column.codes])
+
+
+def refuse_non_dates(table: Table, column: Column, rows: Bools) -> None:
+    table.refuse(
+        rows,
+        lambda row: f"{column.text(row)[:40]!r} in {column.header!r} is not a date. Write it as YYYY-MM-DD.",
+    )
 
 
 def parse_dates(
@@ -104,9 +110,8 @@ def _week_system(cells: Sequence[str], header: Meaning, place: Callable[[int], s
     if header.has("iso") or any(re.search(r"\d-?W\d\d$|kw", cell, re.IGNORECASE) for cell in cells):
         return "iso"
     raise InputError(
-        f"{place(0)}: {cells[0]!r} could be an ISO week, which ends on Sunday, or an MMWR week, which "
-        "ends on "
-        "Saturday. Add --week-system iso or --week-system mmwr."
+        f"{place(0)}: {cells[0]!r} could be an ISO week, which ends on Sunday, or an MMWR week, "
+        "which ends on Saturday. Add --week-system iso or --week-system mmwr."
     )
 
 

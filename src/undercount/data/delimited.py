@@ -13,12 +13,11 @@ import pyarrow.csv
 
 from undercount.data import limits
 from undercount.data.date_text import looks_like_date
-from undercount.data.table import Column, Table, cell_text, find_header, looks_like_number
+from undercount.data.table import HEAD_ROWS, Column, Table, cell_text, find_header, looks_like_number
 from undercount.errors import InputError
 
 # In order of preference: commas also turn up inside numbers and names.
 _DELIMITERS = "\t;|,"
-_HEAD_ROWS = 100
 _HEAD_BYTES = 1 << 21
 _BLOCK_BYTES = 1 << 24
 
@@ -70,7 +69,7 @@ def read_delimited(content: bytes, name: str) -> Table:
 def _records(text: str, delimiter: str, name: str) -> list[list[str]]:
     try:
         reader = csv.reader(io.StringIO(text, newline=""), delimiter=delimiter, skipinitialspace=True)
-        return [[cell_text(cell) for cell in row] for row in islice(reader, _HEAD_ROWS)]
+        return [[cell_text(cell) for cell in row] for row in islice(reader, HEAD_ROWS)]
     except csv.Error:
         raise InputError(
             f"{name}, near line {reader.line_num}: a cell never ends. Look for a quotation mark left open."
@@ -134,9 +133,9 @@ def _mend(table: Table, line: int, text: str, named: int, width: int) -> list[st
 
 def _misaligned(table: Table, line: int, found: int, named: int) -> InputError:
     return InputError(
-        f"{table.name}, line {line}: has {found} cells, and the header has {named}. Give every column "
-        "a cell, "
-        f"even if empty, and put quotes round any cell that holds {table.delimiter!r}."
+        f"{table.name}, line {line}: has {found} cells, and the header has {named}. "
+        "Give every column a cell, even if empty, "
+        f"and put quotes round any cell that holds {table.delimiter!r}."
     )
 
 

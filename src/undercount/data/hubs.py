@@ -3,6 +3,7 @@
 import datetime
 import json
 import re
+from bisect import bisect
 from collections.abc import Sequence
 from dataclasses import dataclass
 from pathlib import Path
@@ -74,9 +75,8 @@ def read_tasks(path: Path, reference: str) -> dict[str, HubTask]:
     if not tasks:
         raise InputError(f"{path}: has no target that takes quantiles of weekly cases, deaths or admissions.")
     if reference not in dates:
-        nearest = [date for date in dates if date < reference][-1:] + [
-            date for date in dates if date > reference
-        ][:1]
+        position = bisect(dates, reference)
+        nearest = dates[max(position - 1, 0) : position + 1]
         raise InputError(
             f"{path}: has no round for {reference}, the Saturday after the last count. The nearest: "
             f"{' and '.join(nearest)}. Change --until."

@@ -188,7 +188,7 @@ def unnamed_measures(
         )
     raise InputError(
         f"{table.name}: cannot tell which column holds the counts among {', '.join(map(repr, candidates))}. "
-        f'Name it, as in --column "cases={(numbers[0].header if numbers else candidates[0])}". If '
-        "each column "
-        "is a region, add --layout regions-across; if each row is one person, --layout line-list."
+        f'Name it, as in --column "cases={numbers[0].header if numbers else candidates[0]}". '
+        "If each column is a region, add --layout regions-across; "
+        "if each row is one person, --layout line-list."
     )

@@ -86,8 +86,11 @@ def read_options(
         raise InputError(f"--from {since} is after --until {until}. Swap them.")
     columns = {role: as_tuple(names) for role, names in (keywords.get("column") or {}).items()}
     roles = ["date", "region", "population", *SERIES, *(model_series or ())]
-    for role in columns.keys() - set(roles):
-        raise InputError(f"--column: {role!r} is not something a column can hold. {suggest(role, roles, 30)}")
+    for role in columns:
+        if role not in roles:
+            raise InputError(
+                f"--column: {role!r} is not something a column can hold. {suggest(role, roles, 30)}"
+            )
     return ReadOptions(
         region=as_tuple(keywords.get("region")),
         since=first,

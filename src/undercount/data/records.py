@@ -6,7 +6,7 @@ from undercount.data.counts import Counts, Population, Repair, Series
 from undercount.data.options import ReadOptions
 from undercount.data.repairs import repair
 from undercount.data.spans import to_series
-from undercount.data.tracks import Track
+from undercount.data.tracks import Track, by_series, by_unit
 
 
 @dataclass(frozen=True)
@@ -22,13 +22,10 @@ class Record:
         options = self.options
         if until is not None and (options.until is None or until < options.until):
             options = replace(options, until=until)
-        by_series: dict[str, list[Track]] = {}
-        for track in self.tracks:
-            by_series.setdefault(track.origin.series, []).append(track)
         raw: dict[str, Series] = {}
         repaired: dict[str, Series] = {}
         log: list[Repair] = []
-        for name, tracks in by_series.items():
+        for name, tracks in by_series(self.tracks).items():
             series = to_series(tracks, options, log)
             if series is not None:
                 raw[name] = series
@@ -38,7 +35,7 @@ class Record:
 
     def parts(self) -> list["Record"]:
         """The units that are summed to give the region."""
-        by_unit: dict[str, list[Track]] = {}
-        for track in self.tracks:
-            by_unit.setdefault(track.unit.name, []).append(track)
-        return [Record(name, (), None, tuple(tracks), self.options) for name, tracks in by_unit.items()]
+        return [
+            Record(name, (), None, tuple(tracks), self.options)
+            for name, tracks in by_unit(self.tracks).items()
+        ]

@@ -17,8 +17,8 @@ _RECENT_DAYS = 14
 # or when so many were expected that chance is out of the question.
 _CATCH_UP_EXPECTED = 5
 _IMPOSSIBLE_EXPECTED = 20
-_DUMP_RATIO = 4
-_DUMP_LEAST_EXCESS = 20
+_BACKLOG_RATIO = 4
+_BACKLOG_LEAST_EXCESS = 20
 # Reviews of death certificates and of laboratory backlogs reach back about four months.
 _BACKLOG_DAYS = 120
 
@@ -175,12 +175,12 @@ def _join_catch_ups(name: str, series: Series, log: list[Repair]) -> Series:
 
 def _spread_backlogs(name: str, series: Series, log: list[Repair]) -> Series:
     """One count far above those on both sides is old events, reported late."""
-    is_large = series.count[1:-1] > _DUMP_LEAST_EXCESS
+    is_large = series.count[1:-1] > _BACKLOG_LEAST_EXCESS
     if not is_large.any():
         return series
     days = series.days
     rate = series.count / days
-    stands_out = is_large & (rate[1:-1] > _DUMP_RATIO * np.minimum(rate[:-2], rate[2:]))
+    stands_out = is_large & (rate[1:-1] > _BACKLOG_RATIO * np.minimum(rate[:-2], rate[2:]))
     if not stands_out.any():
         return series
     count = series.count.copy()
@@ -188,16 +188,16 @@ def _spread_backlogs(name: str, series: Series, log: list[Repair]) -> Series:
     for index in np.flatnonzero(stands_out[:-1]) + 1:
         near = np.delete(np.arange(index - _NEIGHBOURS, index + _NEIGHBOURS + 1), _NEIGHBOURS)
         near = near[(near >= series.opening) & (near < len(series))]
-        # The second highest, so that a weekly peak is no dump and one other dump hides nothing.
+        # The second highest, so that a weekly peak is no backlog and one other backlog hides nothing.
         high = np.sort(rate[near])[-2]
-        if rate[index] <= _DUMP_RATIO * max(high, rate[index + 1] / 2):
+        if rate[index] <= _BACKLOG_RATIO * max(high, rate[index + 1] / 2):
             continue
         excess = count[index] - np.ceil(np.median(rate[near]) * days[index])
         earlier = slice(
             max(int(series.opening), int(np.searchsorted(series.end, series.end[index] - _BACKLOG_DAYS))),
             index,
         )
-        if excess < _DUMP_LEAST_EXCESS:
+        if excess < _BACKLOG_LEAST_EXCESS:
             continue
         if count[earlier].sum() >= excess / 2:
             detail = (
@@ -224,8 +224,8 @@ def without_last_dump(series: Series) -> Series:
         usual = np.median(before) * series.days[index]
         if (
             series.days[index] < 7
-            and rate[index] > _DUMP_RATIO * np.sort(before)[-2]
-            and count[index] - usual > _DUMP_LEAST_EXCESS
+            and rate[index] > _BACKLOG_RATIO * np.sort(before)[-2]
+            and count[index] - usual > _BACKLOG_LEAST_EXCESS
         ):
             count[index] = usual
     return replace(series, count=count)

@@ -7,7 +7,7 @@ import numpy as np
 
 from undercount.arrays import Bools, Floats, Ints
 from undercount.data.counts import Counts
-from undercount.data.dates import NO_DATE, column_dates
+from undercount.data.dates import NO_DATE, column_dates, refuse_non_dates
 from undercount.data.names import NameIndex, spelling
 from undercount.data.numbers import column_numbers
 from undercount.data.options import ReadOptions, Source
@@ -53,10 +53,7 @@ class SideTable:
             return np.full(len(self.table), NO_DATE)
         column = self.table.require(header)
         days = column_dates(self.table, column, self._options).days
-        self.table.refuse(
-            (days == NO_DATE) & (required | ~column.where(is_missing)),
-            lambda row: f"{column.text(row)!r} in {header!r} is not a date. Write it as YYYY-MM-DD.",
-        )
+        refuse_non_dates(self.table, column, (days == NO_DATE) & (required | ~column.where(is_missing)))
         return days
 
     def rows_by_region(self, regions: Sequence[Counts]) -> dict[str, list[int]]:

@@ -13,16 +13,15 @@ from undercount.data import limits
 from undercount.data.decoding import read_bytes, to_utf8
 from undercount.data.delimited import read_delimited
 from undercount.data.options import Source
-from undercount.data.table import Column, Table, cell_text, find_header
+from undercount.data.table import HEAD_ROWS, Column, Table, cell_text, find_header
 from undercount.errors import InputError, suggest
 
-FRAME_NAME = "data"
-_HEAD_ROWS = 100
+_FRAME_NAME = "data"
 
 
 def open_table(source: Source, *, encoding: str | None = None, sheet: str | None = None) -> Table:
     if isinstance(source, pd.DataFrame):
-        table = _from_frame(source, FRAME_NAME)
+        table = _from_frame(source, _FRAME_NAME)
         content = pd.util.hash_pandas_object(source.astype(str)).to_numpy().tobytes()
         content += repr(list(source.columns)).encode()
     else:
@@ -113,7 +112,7 @@ def _from_spreadsheet(content: bytes, name: str, sheet: str | None) -> Table:
             f"{name}: has over {limits.MAX_SPREADSHEET_CELLS:,} cells, the limit. Save it as CSV."
         )
     rows = filled[0].to_python(skip_empty_area=False)
-    head = [[cell_text(cell) for cell in row] for row in rows[:_HEAD_ROWS]]
+    head = [[cell_text(cell) for cell in row] for row in rows[:HEAD_ROWS]]
     header_row = find_header(head, name)
     body = rows[header_row + 1 :]
     columns = [

@@ -77,9 +77,9 @@ def _one_row_a_day(pieces: list[Track], repairs: list[Repair]) -> Track:
         first, second = (pieces[source[index]].place(row[index]) for index in (later - 1, later))
         if before != now and not (np.isnan(before) or np.isnan(now)):
             raise InputError(
-                f"{first} and {second.removeprefix(origin.table + ', ')}: both give {origin.series} for "
-                f"{track.unit.name!r} on {iso(track.days[later])}, as {before:.10g} and {now:.10g}. "
-                "Delete one, "
+                f"{first} and {second.removeprefix(origin.table + ', ')}: "
+                f"both give {origin.series} for {track.unit.name!r} on {iso(track.days[later])}, "
+                f"as {before:.10g} and {now:.10g}. Delete one, "
                 "or name the column that tells them apart with --column region=HEADER."
             )
         values[later] = before if np.isnan(now) else now
@@ -129,8 +129,8 @@ def _from_totals(parts: list[Track], repairs: list[Repair]) -> Series | None:
         if differs.size:
             detail = (
                 f"the new and cumulative columns disagree on {differs.size:,} of {days.size:,} rows, "
-                "first here "
-                f"({stated[differs[0]]:,.0f} against {count[differs[0]]:,.0f}). The cumulative one was used."
+                f"first here ({stated[differs[0]]:,.0f} against {count[differs[0]]:,.0f}). "
+                "The cumulative one was used."
             )
             repairs.append(Repair(series, int(days[differs[0]]), "disagreement", detail))
     return Series(start, days, count, opening=bool(totals[0] > 0))
@@ -174,9 +174,9 @@ def _from_new(parts: list[Track], options: ReadOptions, repairs: list[Repair]) -
     if lengths is None:
         if step > _LONGEST_STEP and options.absent is None and np.median(gaps) >= 28:
             raise InputError(
-                f"{origin.table}: rows are about {step} days apart, and a new count is taken to cover "
-                "a day or a "
-                "week. If each covers all the time since the row before, add --absent accumulated."
+                f"{origin.table}: rows are about {step} days apart, "
+                "and a new count is taken to cover a day or a week. "
+                "If each covers all the time since the row before, add --absent accumulated."
             )
         lengths = _usual_lengths(gaps, step, options)
     elif (lengths[1:] > gaps).any():
@@ -186,8 +186,7 @@ def _from_new(parts: list[Track], options: ReadOptions, repairs: list[Repair]) -
     for index in np.flatnonzero(start[1:] > days[:-1] + 1).tolist():
         detail = (
             f"no count for {start[index + 1] - days[index] - 1} day(s), which are taken as missing. "
-            "If they were "
-            "zero, or are in the next count, add --absent zero or --absent accumulated."
+            "If they were zero, or are in the next count, add --absent zero or --absent accumulated."
         )
         repairs.append(Repair(origin.series, int(days[index]) + 1, "missing days", detail))
     return Series(start, days, count)
@@ -216,9 +215,8 @@ def _sum_where_complete(
     complete = (np.bincount(position) == begun) | (options.absent == "accumulated")
     for index in np.flatnonzero(~complete).tolist():
         detail = (
-            f"only some of the parts that are summed have a count, so their {count[index]:,.0f} were "
-            "left out. "
-            "If the others had none, add --absent zero."
+            "only some of the parts that are summed have a count, "
+            f"so their {count[index]:,.0f} were left out. If the others had none, add --absent zero."
         )
         repairs.append(Repair(parts[0].origin.series, int(days[index]), "incomplete sum", detail))
     return days[complete], count[complete]

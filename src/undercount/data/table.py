@@ -17,6 +17,8 @@ from undercount.errors import InputError, suggest
 
 _NUMBER = re.compile(r"[-+\u2212(]?[.,]?\d[\d.,'\u2019\s]*(e[-+]?\d+)?\)?", re.IGNORECASE)
 _SAMPLE_ROWS = 300
+# How far down a file its header is looked for.
+HEAD_ROWS = 100
 
 
 def looks_like_number(cell: str) -> bool:

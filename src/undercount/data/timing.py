@@ -57,12 +57,10 @@ def read_timing(table: Table, options: ReadOptions) -> Timing:
     starts = [other for other in dated if meaning_of(other.header).has("start") and other is not column]
     if meaning.has("end") and len(starts) == 1:
         first = column_dates(table, starts[0], options).days
-        backward = (days != NO_DATE) & ((first == NO_DATE) | (first > days))
-        if backward.any():
-            raise InputError(
-                f"{table.place(int(np.argmax(backward)))}: {starts[0].header!r} must be a date on or before "
-                f"{column.header!r}. Correct it."
-            )
+        table.refuse(
+            (days != NO_DATE) & ((first == NO_DATE) | (first > days)),
+            f"{starts[0].header!r} must be a date on or before {column.header!r}. Correct it.",
+        )
         lengths = days - first + 1
     elif meaning.has("week") and meaning.has("start") and not dates.are_weeks:
         days, lengths = np.where(days == NO_DATE, NO_DATE, days + 6), np.full(len(table), 7)
@@ -72,6 +70,7 @@ def read_timing(table: Table, options: ReadOptions) -> Timing:
 
 
 def _rank(column: Column) -> int:
+    """Lower for a column that is likelier to date the counts. A time stamp or an outcome's date is last."""
     meaning = meaning_of(column.header)
     if meaning.has("stamp", "deaths", "recovered", "admissions"):
         return 6
@@ -91,9 +90,8 @@ def _best(table: Table, dated: list[Column]) -> Column:
     if len(best) > 1:
         choices = " or ".join(f'--column "date={column.header}"' for column in best[:6])
         raise InputError(f"{table.name}: has several columns of dates. Choose with {choices}.")
-    for column in dated:
-        if meaning_of(column.header).has("onset") and column is best[0]:
-            table.warnings.append("Dates are of onset, so the delay to report is shorter than the preset's.")
+    if meaning_of(best[0].header).has("onset"):
+        table.warnings.append("Dates are of onset, so the delay to report is shorter than the preset's.")
     return best[0]
 
 
@@ -112,9 +110,8 @@ def _from_parts(table: Table) -> tuple[Column, tuple[Column, ...]]:
         named = [column for column in table.columns if meaning_of(column.header).has("date", "week")]
         if named and named[0].sample:
             raise InputError(
-                f"{table.name}: {named[0].header!r} holds {named[0].sample[0][:40]!r}, which is not a "
-                "full date. "
-                "Write dates as YYYY-MM-DD, or weeks as 2021-W05."
+                f"{table.name}: {named[0].header!r} holds {named[0].sample[0][:40]!r}, "
+                "which is not a full date. Write dates as YYYY-MM-DD, or weeks as 2021-W05."
             )
         headers = ", ".join(repr(column.header[:40]) for column in table.columns[:20])
         raise InputError(

@@ -1,5 +1,6 @@
 """Track: the values that one table gives for one series in one place, still as they were written."""
 
+from collections.abc import Iterable
 from dataclasses import dataclass, field, replace
 
 import numpy as np
@@ -58,6 +59,20 @@ class Contents:
     tracks: list[Track] = field(default_factory=list)
     populations: dict[str, float] = field(default_factory=dict)
     has_regions: bool = True
+
+
+def by_series(tracks: Iterable[Track]) -> dict[str, list[Track]]:
+    grouped: dict[str, list[Track]] = {}
+    for track in tracks:
+        grouped.setdefault(track.origin.series, []).append(track)
+    return grouped
+
+
+def by_unit(tracks: Iterable[Track]) -> dict[str, list[Track]]:
+    grouped: dict[str, list[Track]] = {}
+    for track in tracks:
+        grouped.setdefault(track.unit.name, []).append(track)
+    return grouped
 
 
 def rows_by_group(group: Ints, days: Ints) -> list[Ints]:

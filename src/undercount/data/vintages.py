@@ -72,7 +72,7 @@ def _refuse_conflicts(
 
 
 def completeness(versions: Sequence[Versions], known_on: int | None = None) -> dict[str, Floats]:
-    """By series, the share of its final count that a version had for its last day, the one before....
+    """By series, the share of its final count that a version had for its last day, and each before.
 
     Nothing published after `known_on` is used.
     """

@@ -1,6 +1,4 @@
-"""A disease's delays and severity, from a preset or the user's own file. docs/diseases.md is the
-reference.
-"""
+"""A disease's delays and severity, from a preset or a file. docs/diseases.md is the reference."""
 
 import datetime
 from pathlib import Path

@@ -66,28 +66,22 @@ def with_levers(model: Model, scenarios: Sequence[Scenario]) -> Model:
     return model.extend(parameters=parameters, varying=varying, definitions=definitions, flows=flows)
 
 
+def _infectious(model: Declaration) -> list[str]:
+    """The compartments that drive a flow out of another."""
+    drivers = [reachable(names_in(flow.rate), model.definitions) - {flow.source} for flow in model.flows]
+    return [name for name in model.compartments if any(name in names for names in drivers)]
+
+
+def _adjustable(model: Declaration) -> list[str]:
+    """What still matters once a run has begun, as an initial size does not."""
+    texts = [flow.rate for flow in model.flows] + list(model.outputs.values())
+    texts += [text for varying in model.varying.values() for text in (*varying.times, *varying.values)]
+    used = reachable((name for text in texts for name in names_in(text)), model.definitions)
+    return [name for name in (*model.parameters, *model.varying, *model.definitions) if name in used]
+
+
 def _check(model: Declaration, scenario: Scenario) -> None:
-    infectious = [
-        name
-        for name in model.compartments
-        if any(
-            flow.source != name and name in reachable(names_in(flow.rate), model.definitions)
-            for flow in model.flows
-        )
-    ]
-    used = reachable(
-        (
-            name
-            for text in (*(f.rate for f in model.flows), *model.outputs.values())
-            for name in names_in(text)
-        ),
-        model.definitions,
-    )
-    used |= reachable(
-        (name for v in model.varying.values() for text in (*v.times, *v.values) for name in names_in(text)),
-        model.definitions,
-    )
-    adjustable = [name for name in (*model.parameters, *model.varying, *model.definitions) if name in used]
+    infectious, adjustable = _infectious(model), _adjustable(model)
     references = [
         *((name, "a parameter that matters after the start", adjustable) for name in scenario.adjusted),
         *(

@@ -47,9 +47,8 @@ def written_out(model: Declaration) -> Declaration:
     parameters, definitions = dict(model.parameters), dict(model.definitions)
     prior = Prior(family="normal", first=0, second=_WEIGHT_SD)
     for name, network in model.networks.items():
-        for weight, value in random_weights(
-            name, len(network.inputs), network.hidden, np.random.default_rng(0)
-        ).items():
+        weights = random_weights(name, len(network.inputs), network.hidden, np.random.default_rng(0))
+        for weight, value in weights.items():
             parameters.setdefault(
                 weight, Parameter(value=value, bounds=(-math.inf, math.inf), fit=True, prior=prior)
             )

@@ -17,25 +17,19 @@ from undercount.data.layouts.shared import (
     rows_by_series,
     series_column,
 )
-from undercount.data.measures import (
-    Measure,
-    stated_form,
-    unnamed_series,
-)
+from undercount.data.measures import Measure, stated_form, unnamed_series
 from undercount.data.numbers import column_numbers
 from undercount.data.options import ReadOptions
 from undercount.data.table import Column, Table
 from undercount.data.timing import check_range
 from undercount.data.tracks import Contents, Origin, Track
-from undercount.data.units import (
-    find_places,
-    read_units,
-)
+from undercount.data.units import find_places, read_units
 from undercount.data.vocabulary import meaning_of
 from undercount.errors import InputError
 
 
 def read_dates_across(table: Table, across: list[Column], options: ReadOptions) -> Contents:
+    # R puts an X before a header that starts with a digit.
     headers = [column.header.removeprefix("X") for column in across]
     dates = parse_dates(headers, "", lambda _: f"{table.name}, header", options)
     between = table.columns[table.columns.index(across[0]) : table.columns.index(across[-1])]

@@ -14,25 +14,13 @@ from undercount.data.layouts.shared import (
     rows_by_series,
     series_column,
 )
-from undercount.data.measures import (
-    Measure,
-    named_measures,
-    unexplained_numbers,
-    unnamed_measures,
-)
+from undercount.data.measures import Measure, named_measures, unexplained_numbers, unnamed_measures
 from undercount.data.numbers import column_numbers
 from undercount.data.options import ReadOptions
 from undercount.data.table import Column, Table
 from undercount.data.timing import Timing, check_range
 from undercount.data.tracks import Contents, Origin, Track
-from undercount.data.units import (
-    Places,
-    Unit,
-    combine,
-    distinct_rows,
-    find_places,
-    read_units,
-)
+from undercount.data.units import Places, Unit, combine, distinct_rows, find_places, read_units
 from undercount.errors import InputError
 
 
@@ -114,9 +102,7 @@ def _tell_rows_apart(
     days: Ints | None,
     values: list[Column],
 ) -> None:
-    """If rows share a place and a date but not their counts, a text column that we do not know
-    may be a place.
-    """
+    """Where rows share a place and date but not their counts, an unknown text column may be a place."""
     for column in spare:
         if column.holds_numbers or column.holds_dates or not column.sample or "" in column.distinct:
             continue

@@ -3,18 +3,13 @@
 import numpy as np
 
 from undercount.data.counts import SERIES
-from undercount.data.dates import NO_DATE, column_dates
+from undercount.data.dates import NO_DATE, column_dates, refuse_non_dates
 from undercount.data.layouts.shared import default_region, other_columns
 from undercount.data.options import ReadOptions
 from undercount.data.table import Table
 from undercount.data.timing import Timing, check_range, date_columns
 from undercount.data.tracks import Contents, Origin, Track, rows_by_group
-from undercount.data.units import (
-    Places,
-    find_places,
-    first_rows,
-    read_units,
-)
+from undercount.data.units import Places, find_places, first_rows, read_units
 from undercount.data.vocabulary import is_missing, meaning_of
 from undercount.errors import InputError
 
@@ -54,15 +49,9 @@ def read_line_list(table: Table, timing: Timing, options: ReadOptions) -> Conten
             events = {series: events.pop("cases")} | events
         elif series:
             events[series] = (column, column_dates(table, column, options).days)
-    is_person = (
-        np.sum([np.array([bool(cell) for cell in c.distinct])[c.codes] for c in table.columns], axis=0) > 1
-    )
+    is_person = table.filled_cells() > 1
     for column, days in events.values():
-        written = np.array([not is_missing(cell) for cell in column.distinct])[column.codes]
-        for row in np.flatnonzero(written & (days == NO_DATE) & is_person)[:1].tolist():
-            raise InputError(
-                f"{table.place(row)}: {column.text(row)[:40]!r} is not a date. Write it as YYYY-MM-DD."
-            )
+        refuse_non_dates(table, column, is_person & (days == NO_DATE) & ~column.where(is_missing))
     undated = np.flatnonzero(is_person & (timing.days == NO_DATE))
     if undated.size:
         table.warnings.append(

@@ -2,26 +2,20 @@
 
 from collections.abc import Sequence
 from dataclasses import replace
+from functools import partial
+from operator import eq
 from pathlib import PurePath
 
 import numpy as np
 
 from undercount.arrays import Bools, Ints
 from undercount.data.counts import SERIES
-from undercount.data.measures import (
-    Measure,
-    named_measures,
-)
+from undercount.data.measures import Measure, named_measures
 from undercount.data.numbers import column_numbers
 from undercount.data.options import ReadOptions
 from undercount.data.table import Column, Table
 from undercount.data.tracks import rows_by_group
-from undercount.data.units import (
-    Places,
-    Unit,
-    combine,
-    without_double_counts,
-)
+from undercount.data.units import Places, Unit, combine, without_double_counts
 from undercount.data.vocabulary import meaning_of
 
 
@@ -59,15 +53,11 @@ def series_column(columns: list[Column]) -> Column | None:
 def rows_by_series(table: Table, column: Column, options: ReadOptions) -> list[tuple[Measure, Bools]]:
     """Choose among a column's labels just as among headers."""
     labels = [Column(label, column.cells.slice(0, 0)) for label in dict.fromkeys(column.distinct)]
+    # A label stands for rows of counts, so it must pass for a column of numbers.
     for label in labels:
         label.sample = ["0"]
     chosen = named_measures(replace(table, columns=labels), labels, options)
-    cells = np.array(column.distinct, dtype=object)
-    return [
-        (measure, (cells == label.header)[column.codes])
-        for measure in chosen
-        for label in measure.columns[:1]
-    ]
+    return [(measure, column.where(partial(eq, measure.columns[0].header))) for measure in chosen]
 
 
 def row_groups(table: Table, places: Places, unit: Ints, days: Ints) -> list[tuple[Ints, tuple[str, ...]]]:
@@ -98,10 +88,10 @@ def populations_inside(
     if column is None:
         return {}
     values = np.nan_to_num(column_numbers(table, column, options.decimal, whole=True))
-    by_unit: dict[str, list[float]] = {}
+    sizes_of: dict[str, list[float]] = {}
     for rows in groups:
         filled = values[rows][values[rows] > 0]
-        by_unit.setdefault(units[unit[rows[0]]].name, []).append(float(filled[0]) if filled.size else 0.0)
+        sizes_of.setdefault(units[unit[rows[0]]].name, []).append(float(filled[0]) if filled.size else 0.0)
     table.notes.append(f"Populations are in {column.header!r}.")
     # Beside age groups, a column gives either each group's people or the whole place's on every row.
-    return {name: sizes[0] if len(set(sizes)) == 1 else sum(sizes) for name, sizes in by_unit.items()}
+    return {name: sizes[0] if len(set(sizes)) == 1 else sum(sizes) for name, sizes in sizes_of.items()}
