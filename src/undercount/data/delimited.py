@@ -13,12 +13,11 @@ import pyarrow.csv
 
 from undercount.data import limits
 from undercount.data.date_text import looks_like_date
-from undercount.data.table import Column, Table, cell_text, find_header, looks_like_number
+from undercount.data.table import HEAD_ROWS, Column, Table, cell_text, find_header, looks_like_number
 from undercount.errors import InputError
 
 # In order of preference: commas also turn up inside numbers and names.
 _DELIMITERS = "\t;|,"
-_HEAD_ROWS = 100
 _HEAD_BYTES = 1 << 21
 _BLOCK_BYTES = 1 << 24
 
@@ -37,14 +36,15 @@ def read_delimited(content: bytes, name: str) -> Table:
     if width > limits.MAX_COLUMNS:
         raise InputError(f"{name}: has {width:,} columns, and the limit is {limits.MAX_COLUMNS:,}. Split it.")
 
-    cells, ragged = _parse(content, name, delimiter, width)
+    has_quotes = b'"' in content
+    cells, ragged = _parse(content, name, delimiter, width, has_quotes)
     lines = np.arange(1, cells.num_rows + len(ragged) + 1)
     lines = np.delete(lines, [line - 1 for line in ragged]) if ragged else lines
     above = int(np.searchsorted(lines, header_row + 2))
     arrays = [column.slice(above) for column in cells.columns]
     table = Table(name, [], lines[above:], delimiter=delimiter)
     table.title = " ".join(" ".join(row) for row in rows[:header_row]).strip()
-    if b'"' in content:
+    if has_quotes:
         _refuse_open_quotes(table, arrays)
 
     mended = {
@@ -69,7 +69,7 @@ def read_delimited(content: bytes, name: str) -> Table:
 def _records(text: str, delimiter: str, name: str) -> list[list[str]]:
     try:
         reader = csv.reader(io.StringIO(text, newline=""), delimiter=delimiter, skipinitialspace=True)
-        return [[cell_text(cell) for cell in row] for row in islice(reader, _HEAD_ROWS)]
+        return [[cell_text(cell) for cell in row] for row in islice(reader, HEAD_ROWS)]
     except csv.Error:
         raise InputError(
             f"{name}, near line {reader.line_num}: a cell never ends. Look for a quotation mark left open."
@@ -84,7 +84,9 @@ def _regularity(rows: list[list[str]]) -> float:
     return min(0.5, widths.most_common(1)[0][1] / sum(map(bool, rows)))
 
 
-def _parse(content: bytes, name: str, delimiter: str, width: int) -> tuple[Any, dict[int, str]]:
+def _parse(
+    content: bytes, name: str, delimiter: str, width: int, has_quotes: bool
+) -> tuple[Any, dict[int, str]]:
     """The rows of the usual width as text columns, and every other row by its line."""
     ragged: dict[int, str] = {}
 
@@ -100,7 +102,8 @@ def _parse(content: bytes, name: str, delimiter: str, width: int) -> tuple[Any, 
             pyarrow.csv.ReadOptions(column_names=names, use_threads=False, block_size=_BLOCK_BYTES),
             pyarrow.csv.ParseOptions(
                 delimiter=delimiter,
-                newlines_in_values=True,
+                # Only a quoted cell can hold a line break, and allowing for one is slower.
+                newlines_in_values=has_quotes,
                 ignore_empty_lines=False,
                 invalid_row_handler=set_aside,
             ),
@@ -130,9 +133,9 @@ def _mend(table: Table, line: int, text: str, named: int, width: int) -> list[st
 
 def _misaligned(table: Table, line: int, found: int, named: int) -> InputError:
     return InputError(
-        f"{table.name}, line {line}: has {found} cells, and the header has {named}. Give every column "
-        "a cell, "
-        f"even if empty, and put quotes round any cell that holds {table.delimiter!r}."
+        f"{table.name}, line {line}: has {found} cells, and the header has {named}. "
+        "Give every column a cell, even if empty, "
+        f"and put quotes round any cell that holds {table.delimiter!r}."
     )
 
 

@@ -1,5 +1,6 @@
 """Track: the values that one table gives for one series in one place, still as they were written."""
 
+from collections.abc import Iterable
 from dataclasses import dataclass, field, replace
 
 import numpy as np
@@ -60,9 +61,25 @@ class Contents:
     has_regions: bool = True
 
 
+def by_series(tracks: Iterable[Track]) -> dict[str, list[Track]]:
+    grouped: dict[str, list[Track]] = {}
+    for track in tracks:
+        grouped.setdefault(track.origin.series, []).append(track)
+    return grouped
+
+
+def by_unit(tracks: Iterable[Track]) -> dict[str, list[Track]]:
+    grouped: dict[str, list[Track]] = {}
+    for track in tracks:
+        grouped.setdefault(track.unit.name, []).append(track)
+    return grouped
+
+
 def rows_by_group(group: Ints, days: Ints) -> list[Ints]:
     """For each group, numbered from 0, its rows in order of date."""
     # NumPy sorts 16-bit keys by radix, in linear time.
     keys = group.astype(np.uint16) if group.max() < 2**16 else group
     parts = np.split(np.argsort(keys, kind="stable"), np.cumsum(np.bincount(group))[:-1])
+    if (days[1:] >= days[:-1]).all():
+        return parts
     return [rows[np.argsort(days[rows], kind="stable")] for rows in parts]

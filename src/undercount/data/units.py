@@ -5,13 +5,13 @@ from collections import Counter
 from collections.abc import Sequence
 from dataclasses import dataclass
 from itertools import combinations
-from unicodedata import normalize
 
 import numpy as np
 import pandas as pd
 
 from undercount.arrays import Bools, Ints
 from undercount.data import limits
+from undercount.data.names import spelling
 from undercount.data.options import ReadOptions
 from undercount.data.table import Column, Table
 from undercount.data.vocabulary import fold, is_total, meaning_of
@@ -64,11 +64,6 @@ def find_places(table: Table, columns: list[Column], options: ReadOptions) -> Pl
     return places
 
 
-def spelling(name: str) -> str:
-    """The same for two ways of typing one name. Accents are kept, since they can tell places apart."""
-    return " ".join(normalize("NFKC", name).casefold().split()).rstrip(".")
-
-
 def combine(columns: Sequence[Column], rows: int) -> Ints:
     """A number from 0 for each distinct combination of cells, in order of first appearance, ignoring case."""
     combined = np.zeros(rows, dtype=np.int64)
@@ -83,7 +78,8 @@ def combine(columns: Sequence[Column], rows: int) -> Ints:
 
 def first_rows(numbers: Ints) -> Ints:
     """The first row of each number, for numbers given in order of first appearance."""
-    return np.flatnonzero(np.diff(np.maximum.accumulate(numbers), prepend=-1))
+    highest = np.maximum.accumulate(numbers)
+    return np.searchsorted(highest, np.arange(highest[-1] + 1))
 
 
 def read_units(table: Table, places: Places, default: str, days: Ints | None) -> tuple[Ints, list[Unit]]:
@@ -170,7 +166,7 @@ def without_double_counts(table: Table, splits: list[Column], unit: Ints) -> Boo
     """The rows to keep: where a place has a total over ages or sexes, that and not its parts."""
     keep = np.ones(len(table), dtype=np.bool_)
     for column in splits:
-        total = np.array([is_total(cell) for cell in column.distinct])[column.codes]
+        total = column.where(is_total)
         has_total = np.bincount(unit[total & keep], minlength=unit.max() + 1)[unit] > 0
         if has_total.any() and not total.all():
             table.notes.append(f"{column.header!r} has total rows, which were used in place of their parts.")
