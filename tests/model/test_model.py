@@ -1,3 +1,5 @@
+import tomllib
+
 import pytest
 from hypothesis import given
 from hypothesis import strategies as st
@@ -25,6 +27,8 @@ def flow(rate, source="A"):
         (flow("k"), ["flow 'leave'", '"(k) * A"']),
         (flow("k ^ A"), ["Write **"]),
         (flow("k A"), ["write * between"]),
+        (flow("k * A * (t > 10)"), ["use [varying]"]),
+        (flow("k * A * step(t - 10)"), ["use [varying]"]),
         (flow("exq(A)"), ["Did you mean 'exp'"]),
         (flow("A" + " + A" * 200), ["nested over"]),
         ({"parameters": {"k": {"value": 2, "bounds": [0, 1]}}}, ["parameters > k", "outside its bounds"]),
@@ -56,6 +60,45 @@ def test_a_file_can_extend_another_and_make_a_constant_vary(tmp_path):
     declared = declaration(Model.load(path))
     assert list(declared.varying) == ["beta"]
     assert list(declared.parameters) == ["gamma", "rho", "I0"]
+
+
+INFECTION, RECOVERY = ("infection", "S", "I", "beta * S * I / N"), ("recovery", "I", "R", "gamma * I")
+
+
+@pytest.mark.parametrize(
+    ("given", "expected"),
+    [
+        ({"from": "R", "to": "S", "rate": "R"}, [INFECTION, RECOVERY, (None, "R", "S", "R")]),
+        ({"from": "I", "to": "R", "rate": "I"}, [INFECTION, ("recovery", "I", "R", "I")]),
+        ({"name": "recovery", "from": "I", "to": "D", "rate": "I"}, [INFECTION, ("recovery", "I", "D", "I")]),
+        (
+            {"name": "cure", "from": "I", "to": "R", "rate": "I"},
+            [INFECTION, RECOVERY, ("cure", "I", "R", "I")],
+        ),
+    ],
+)
+def test_extending_keeps_the_flows_and_compartments_that_it_does_not_mention(given, expected):
+    declared = declaration(Model.load("sir").extend(compartments=["D"], flows=[given]))
+    assert [(each.name, each.source, each.target, each.rate) for each in declared.flows] == expected
+    assert list(declared.compartments) == ["S", "I", "R", "D"]
+
+
+@pytest.mark.parametrize("name", built_in("models"))
+def test_a_model_extended_by_its_own_flows_is_unchanged(name):
+    tables = declaration(Model.load(name)).model_dump(by_alias=True)
+    same = Model.load(name).extend(compartments=tables["compartments"], flows=tables["flows"])
+    assert declaration(same).model_dump(by_alias=True) == tables
+
+
+def test_a_flow_that_could_replace_two_is_refused():
+    cure = {"from": "I", "to": "R", "rate": "I"}
+    with pytest.raises(InputError, match="'recovery' and 'cure' have the same ends"):
+        Model.load("sir").extend(flows=[cure | {"name": "cure"}]).extend(flows=[cure])
+
+
+def test_the_tables_of_a_file_serve_as_keywords():
+    tables = tomllib.loads(built_in("models")["sir"].read_text())
+    assert declaration(Model(**tables)) == declaration(Model.load("sir"))
 
 
 def test_a_later_format_is_refused(tmp_path):

@@ -54,6 +54,8 @@ def _check(node: ast.expr, depth: int) -> None:
             children = [node.operand]
         case ast.BinOp(op=ast.BitXor()):
             raise InputError("^ is not an operator here. Write ** for a power.")
+        case ast.Compare() | ast.IfExp() | ast.Call(func=ast.Name(id="step" | "ifelse" | "where")):
+            raise InputError("it cannot hold a condition. For a value that changes on a day, use [varying].")
         case ast.BinOp() if isinstance(node.op, _OPERATORS):
             children = [node.left, node.right]
         case ast.Call(func=ast.Name(id=name), keywords=[]):

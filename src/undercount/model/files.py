@@ -51,12 +51,16 @@ def read_toml(path: Path) -> dict[str, Any]:
         tables = tomllib.loads(text)
     except (ValueError, RecursionError) as error:
         raise InputError(f"{path}: is not valid TOML: {error}.") from None
-    version = tables.pop("format", FORMAT)
+    return without_format(tables, str(path))
+
+
+def without_format(tables: Mapping[str, Any], place: str) -> dict[str, Any]:
+    version = tables.get("format", FORMAT)
     if str(version) != str(FORMAT):
         raise InputError(
-            f"{path}: has format {version!r}, and this release reads format {FORMAT}. Upgrade Undercount."
+            f"{place}: has format {version!r}, and this release reads format {FORMAT}. Upgrade Undercount."
         )
-    return tables
+    return {key: value for key, value in tables.items() if key != "format"}
 
 
 def _decode(content: bytes, path: Path) -> str:

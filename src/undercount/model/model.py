@@ -9,11 +9,11 @@ import tomli_w
 from undercount.errors import InputError, suggest
 from undercount.model.checks import check_model
 from undercount.model.expressions import names_in
-from undercount.model.files import FORMAT, explained, locate, read_toml
+from undercount.model.extension import extended
+from undercount.model.files import FORMAT, explained, locate, read_toml, without_format
 from undercount.model.networks import written_out
 from undercount.model.schema import Declaration
 
-_NAMED_CONSTANTS = ("parameters", "varying", "definitions", "networks")
 _MAX_EXTENDS = 10
 
 
@@ -30,7 +30,8 @@ class Model:
     """
 
     def __init__(self, **tables: Any) -> None:
-        self._declaration = _declare(tables, place=f"model {tables.get('name', 'model')!r}")
+        place = f"model {tables.get('name', 'model')!r}"
+        self._declaration = _declare(without_format(tables, place), place)
 
     @classmethod
     def load(cls, source: "str | Path | Model") -> "Model":
@@ -48,7 +49,7 @@ class Model:
 
     def extend(self, **tables: Any) -> "Model":
         """A copy with entries added or replaced, as `extends` does in a file."""
-        return Model(**_merge(self._declaration.model_dump(by_alias=True), tables))
+        return Model(**extended(self._declaration.model_dump(by_alias=True), tables))
 
     def with_values(self, values: Mapping[str, float]) -> "Model":
         """A copy in which parameters are fixed at these values, and compartments start at them."""
@@ -108,18 +109,4 @@ def _read_with_parents(path: Path, depth: int) -> dict[str, Any]:
         raise InputError(f"{path}: `extends` must name one other model, which must not lead back here.")
     beside = path.parent / parent
     parent_path = beside if beside.is_file() else locate(parent, "models", "model")
-    return _merge(_read_with_parents(parent_path, depth + 1), tables)
-
-
-def _merge(base: Mapping[str, Any], changes: Mapping[str, Any]) -> dict[str, Any]:
-    merged = {key: dict(value) if isinstance(value, dict) else value for key, value in base.items()}
-    for key, value in changes.items():
-        if key in _NAMED_CONSTANTS and isinstance(value, dict):
-            # A constant may become a step function or a formula, and the reverse.
-            for section in set(_NAMED_CONSTANTS) - {key}:
-                if isinstance(base.get(section), dict):
-                    for name in value.keys() & base[section].keys():
-                        merged[section].pop(name, None)
-        both_tables = isinstance(value, dict) and isinstance(merged.get(key), dict)
-        merged[key] = merged[key] | value if both_tables else value
-    return merged
+    return extended(_read_with_parents(parent_path, depth + 1), tables)
