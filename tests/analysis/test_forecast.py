@@ -172,6 +172,15 @@ def test_our_baseline_scores_as_the_hubs_does_and_both_layouts_of_its_files_agre
     assert long_form["FluSight-ensemble"] == pytest.approx(wide_form["FluSight-ensemble"], rel=0.01)
 
 
+def test_a_compared_file_may_have_been_through_a_spreadsheet_and_its_gaps_are_told(real_data):
+    table = pd.read_csv(real_data / "flusight/2024-02-24-FluSight-ensemble.csv", dtype=str)
+    table = table[table["output_type"].eq("quantile") & table["location"].isin(["06", "12"])]
+    damaged = table.assign(location=table["location"].str.lstrip("0"), model="theirs").iloc[:-1]
+    result = flusight(compare=damaged, region=["06"], first="2024-02-24", last="2024-02-24")
+    assert "theirs" in {row["model"] for row in result.summary["scores"]}
+    assert any("1 forecast(s) lack some of the quantiles" in warning for warning in result.warnings)
+
+
 @pytest.mark.parametrize(("days", "remedy"), [(20, "Give more days"), (100, "Choose dates from 2020-08-08")])
 def test_a_backtest_with_no_date_to_score_says_what_to_change(outbreak, days, remedy):
     with pytest.raises(undercount.InputError, match=remedy):

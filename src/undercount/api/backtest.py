@@ -21,6 +21,7 @@ from undercount.api.keywords import FitKeywords, ModelSource
 from undercount.api.result import Result
 from undercount.data.counts import Counts
 from undercount.data.hubs import read_forecasts
+from undercount.data.names import NameIndex
 from undercount.data.options import Source, sources_of
 from undercount.days import DateLike, day_of, iso
 from undercount.errors import InputError, check_range
@@ -111,15 +112,20 @@ def backtest(
 
 def _others(call: Call, compare: Data | None, regions: Sequence[Counts]) -> list[pd.DataFrame]:
     sources = [] if compare is None else sources_of(compare)
-    names = {name: counts.region for counts in regions for name in (*counts.aliases, counts.region)}
+    names = NameIndex(
+        (name, counts.region) for counts in regions for name in (counts.region, *counts.aliases)
+    )
     present = [name for name in TARGETS if any(name in counts.series for counts in regions)]
     usual = present[0] if len(present) == 1 else call.disease().usual_series
     if not sources:
         return []
     table = pd.concat(read_forecasts(call.side_table(source), LEVELS, usual) for source in sources)
+    matches = {location: set(names.get(location)) for location in table["location"].unique()}
     table = table.assign(
         model=table["model"].replace({OURS: f"{OURS} (file)", BASELINE: f"{BASELINE} (file)"}),
         target=table["series"].map(TARGETS),
-        location=table["location"].map(names),
+        location=table["location"].map(
+            {key: found.pop() for key, found in matches.items() if len(found) == 1}
+        ),
     )
     return [table.drop(columns="series").drop_duplicates(["model", *TASK], keep="last")]

@@ -16,6 +16,7 @@ from undercount.batch.fingerprints import fingerprint
 from undercount.data.options import ReadKeywords, ReadOptions, Source, read_options
 from undercount.data.reader import Dataset, read
 from undercount.data.side_tables import SideTable
+from undercount.data.table import Table, warnings_of
 from undercount.errors import InputError, suggest
 from undercount.model.disease import DEFAULT_DISEASE, Disease, load_disease
 from undercount.output.findings import Finding, Run
@@ -55,6 +56,7 @@ class Call:
         }
         self.inputs: dict[str, str] = {}
         self._checkpoints: Checkpoints | None = None
+        self._side_tables: list[Table] = []
         self.notes: list[str] = []
         self.warnings: list[str] = []
         for source in (*arguments[:1], given.get("model"), keywords.get("disease")):
@@ -104,6 +106,7 @@ class Call:
     def side_table(self, source: Source) -> SideTable:
         side = SideTable(source, self.read_options())
         self.inputs[side.table.name] = side.table.sha256
+        self._side_tables.append(side.table)
         return side
 
     def result(
@@ -125,7 +128,7 @@ class Call:
                 command_line(self.command, self._arguments, options),
                 self.inputs,
                 self.notes,
-                self.warnings,
+                [*self.warnings, *warnings_of(self._side_tables)],
                 overall,
             ),
             self._checkpoints,

@@ -14,7 +14,7 @@ from undercount.data.records import Record
 from undercount.data.regions import choose_regions
 from undercount.data.side_tables import SideTable
 from undercount.data.sources import open_table
-from undercount.data.table import Table
+from undercount.data.table import Table, warnings_of
 from undercount.data.tracks import Contents, by_unit
 from undercount.errors import InputError
 
@@ -39,7 +39,7 @@ def read(data: Source | Sequence[Source], options: ReadOptions) -> Dataset:
     tables = [open_table(source, encoding=options.encoding, sheet=options.sheet) for source in sources]
     files, warnings = ", ".join(dict.fromkeys(table.name for table in tables)), list[str]()
     records = _records(tables, options, warnings)
-    warnings += [f"{table.name}: {text}" for table in tables for text in dict.fromkeys(table.warnings)]
+    warnings += warnings_of(tables)
 
     regions = [counts for record in records.values() if (counts := record.counts()).series]
     if not regions:

@@ -1,7 +1,7 @@
 """Table: named columns of cells, whatever file they came from, with each row's line for messages."""
 
 import re
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Iterable, Sequence
 from dataclasses import dataclass, field, replace
 from functools import cached_property
 from typing import Any
@@ -169,3 +169,7 @@ def find_header(rows: Sequence[Sequence[str]], name: str) -> int:
     ):
         raise InputError(f"{name}: has no header above its first counts. Add one, such as date,new_cases.")
     return min(candidates)[2]
+
+
+def warnings_of(tables: Iterable[Table]) -> list[str]:
+    return [f"{table.name}: {text}" for table in tables for text in dict.fromkeys(table.warnings)]

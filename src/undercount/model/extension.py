@@ -21,7 +21,7 @@ def extended(base: Mapping[str, Any], changes: Mapping[str, Any]) -> dict[str, A
         if isinstance(old, dict) and isinstance(value, dict):
             merged[key] = old | value
         elif key == "flows" and _are_lists_of(dict, old, value):
-            merged[key] = _extended_flows(merged[key], value)
+            merged[key] = _extended_flows(base[key], value)
         elif key == "compartments" and _are_lists_of(str, old, value):
             merged[key] = [*(name for name in merged[key] if name not in value), *value]
         else:
