@@ -8,7 +8,8 @@ import pytest
 
 from tests.support import daily_table, regions_of
 from undercount import InputError
-from undercount.data.hubs import read_forecasts, read_tasks
+from undercount.data.hub_forecasts import read_forecasts
+from undercount.data.hub_tasks import read_tasks
 from undercount.data.options import ReadOptions, read_options
 from undercount.data.reader import read
 from undercount.data.side_tables import SideTable

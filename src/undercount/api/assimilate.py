@@ -40,7 +40,7 @@ def _assimilate(
     with recording_failure(finding, counts):
         series = usable_series(counts, choice)
         origin, warnings = min(int(each.start[0]) for each in series.values()), counts.cautions(*series)
-        population = counts.population.total if counts.population else declaration(choice.model).population
+        population = counts.people or declaration(choice.model).population
         if not counts.population:
             warnings.insert(
                 0, f"No population was given, so it is the model's {population:,.0f}. Add --population."

@@ -20,7 +20,7 @@ from undercount.api.forecasting import prepare
 from undercount.api.keywords import FitKeywords, ModelSource
 from undercount.api.result import Result
 from undercount.data.counts import Counts
-from undercount.data.hubs import read_forecasts
+from undercount.data.hub_forecasts import read_forecasts
 from undercount.data.names import NameIndex
 from undercount.data.options import Source, sources_of
 from undercount.days import DateLike, day_of, iso

@@ -105,8 +105,7 @@ def _check_series(regions: list[Counts], methods: Sequence[str], call: Call) -> 
         if not present.intersection(usable):
             raise InputError(
                 f"{next(iter(call.inputs))}: has {' and '.join(sorted(present))}, but the {method} method "
-                "needs "
-                f"{' or '.join(usable)}. Name the column with --column cases=HEADER."
+                f"needs {' or '.join(usable)}. Name the column with --column cases=HEADER."
             )
 
 

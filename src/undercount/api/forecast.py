@@ -13,7 +13,7 @@ from undercount.api.keywords import FitKeywords, ModelSource
 from undercount.api.result import Result
 from undercount.batch.regions import recording_failure
 from undercount.data.counts import Counts
-from undercount.data.hubs import HubTask, read_tasks
+from undercount.data.hub_tasks import HubTask, read_tasks
 from undercount.data.options import Source
 from undercount.days import iso
 from undercount.errors import InputError

@@ -5,11 +5,11 @@ from typing import Any, get_args
 
 from undercount.analysis.fit.settings import Method
 from undercount.analysis.mdl.chains import MdlSettings
-from undercount.analysis.mdl.periods import read_periods
 from undercount.analysis.mdl.search import Cost
 from undercount.analysis.mdl.window import check_usable
 from undercount.api.call import Call
 from undercount.api.modelling import model_choice
+from undercount.data.calendars import read_periods
 from undercount.data.counts import Counts
 from undercount.data.surveys import read_symptom_surveys
 from undercount.errors import InputError, check_choice, check_range

@@ -93,8 +93,7 @@ def check_pairing(call: Call, regions: Sequence[Counts], choice: ModelChoice) ->
     if not paired:
         raise InputError(
             f"The data have {', '.join(present)}, and model {choice.model.name!r} has "
-            f"{', '.join(choice.series())}. "
-            "Say which column measures what, with --column NAME=HEADER."
+            f"{', '.join(choice.series())}. Say which column measures what, with --column NAME=HEADER."
         )
     if unused := [name for name in present if name not in paired]:
         call.notes.append(

@@ -14,6 +14,7 @@ from undercount.api.call import Call, Data
 from undercount.api.keywords import Keywords
 from undercount.api.result import Result
 from undercount.batch.regions import recording_failure
+from undercount.data.calendars import read_reopenings
 from undercount.data.counts import Counts
 from undercount.data.options import Source
 from undercount.days import DateLike, day_of, iso
@@ -67,18 +68,7 @@ def _reopenings(call: Call, given: DateLike | Source | None, regions: Sequence[C
         return {}
     if isinstance(given, datetime.date) or (isinstance(given, str) and re.fullmatch(r"[\d/.\- ]+", given)):
         return dict.fromkeys((counts.region for counts in regions), day_of(given, "--reopening"))
-    table = call.side_table(given)
-    days, found = table.days("date"), {}
-    for region, rows in table.rows_by_region(regions).items():
-        if len(set(days[rows])) > 1:
-            raise table.error(rows[-1], f"{region!r} has a second date. Keep one.")
-        found[region] = int(days[rows[0]])
-    if lacking := [counts.region for counts in regions if counts.region not in found]:
-        call.warnings.append(
-            f"{table.table.name}: has no date for {', '.join(lacking[:5])}, so there is no counterfactual "
-            "there."
-        )
-    return found
+    return read_reopenings(call.side_table(given), regions)
 
 
 def _check_courses(regions: Sequence[Counts], reopenings: Mapping[str, int], recovery_days: float) -> None:
@@ -92,8 +82,7 @@ def _check_courses(regions: Sequence[Counts], reopenings: Mapping[str, int], rec
         if not days[0] < reopenings.get(counts.region, days[-1]) <= days[-1]:
             raise InputError(
                 f"--reopening: {iso(reopenings[counts.region])} is outside the data that are fitted for "
-                f"{counts.region!r}. "
-                f"Give a date from {iso(days[1])} to {iso(days[-1])}."
+                f"{counts.region!r}. Give a date from {iso(days[1])} to {iso(days[-1])}."
             )
     if len(reasons) == len(regions):
         raise InputError(reasons[0])

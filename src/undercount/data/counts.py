@@ -107,6 +107,10 @@ class Counts:
     def days(self) -> int:
         return self.last_day - self.first_day + 1
 
+    @property
+    def people(self) -> float | None:
+        return self.population.total if self.population else None
+
     def total(self, name: str) -> float:
         return self.series[name].total if name in self.series else 0.0
 

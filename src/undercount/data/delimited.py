@@ -133,9 +133,8 @@ def _mend(table: Table, line: int, text: str, named: int, width: int) -> list[st
 
 def _misaligned(table: Table, line: int, found: int, named: int) -> InputError:
     return InputError(
-        f"{table.name}, line {line}: has {found} cells, and the header has {named}. "
-        "Give every column a cell, even if empty, "
-        f"and put quotes round any cell that holds {table.delimiter!r}."
+        f"{table.name}, line {line}: has {found} cells, and the header has {named}. Give every column a "
+        f"cell, even if empty, and put quotes round any cell that holds {table.delimiter!r}."
     )
 
 

@@ -33,9 +33,8 @@ def settle_forms(table: Table, tracks: list[Track], options: ReadOptions) -> Non
             origin.form, reason = options.counts, "as --counts says"
         elif origin.form == "cumulative" and evident[name] == "new" and name in ("cases", "deaths"):
             raise InputError(
-                f"{table.name}: {origin.label} is headed as cumulative, "
-                "but falls about as often as it rises. Add --counts new if these are new counts, "
-                "or --counts cumulative to insist."
+                f"{table.name}: {origin.label} is headed as cumulative, but falls about as often as it "
+                "rises. Add --counts new if these are new counts, or --counts cumulative to insist."
             )
         elif origin.form == "new" and evident[name] == "cumulative":
             table.warnings.append(

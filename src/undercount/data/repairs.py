@@ -216,7 +216,7 @@ def _spread_backlogs(name: str, series: Series, log: list[Repair]) -> Series:
     return replace(series, count=count)
 
 
-def without_last_dump(series: Series) -> Series:
+def without_last_backlog(series: Series) -> Series:
     """For a forecast, which cannot wait to see whether a jump in the last two days is the start of a wave."""
     rate, count = series.count / series.days, series.count.copy()
     for index in range(max(len(series) - 2, 2 * _NEIGHBOURS + 1), len(series)):

@@ -77,10 +77,9 @@ def _one_row_a_day(pieces: list[Track], repairs: list[Repair]) -> Track:
         first, second = (pieces[source[index]].place(row[index]) for index in (later - 1, later))
         if before != now and not (np.isnan(before) or np.isnan(now)):
             raise InputError(
-                f"{first} and {second.removeprefix(origin.table + ', ')}: "
-                f"both give {origin.series} for {track.unit.name!r} on {iso(track.days[later])}, "
-                f"as {before:.10g} and {now:.10g}. Delete one, "
-                "or name the column that tells them apart with --column region=HEADER."
+                f"{first} and {second.removeprefix(origin.table + ', ')}: both give {origin.series} for "
+                f"{track.unit.name!r} on {iso(track.days[later])}, as {before:.10g} and {now:.10g}. Delete "
+                "one, or name the column that tells them apart with --column region=HEADER."
             )
         values[later] = before if np.isnan(now) else now
         repairs.append(
@@ -174,9 +173,8 @@ def _from_new(parts: list[Track], options: ReadOptions, repairs: list[Repair]) -
     if lengths is None:
         if step > _LONGEST_STEP and options.absent is None and np.median(gaps) >= 28:
             raise InputError(
-                f"{origin.table}: rows are about {step} days apart, "
-                "and a new count is taken to cover a day or a week. "
-                "If each covers all the time since the row before, add --absent accumulated."
+                f"{origin.table}: rows are about {step} days apart, and a new count is taken to cover a day "
+                "or a week. If each covers all the time since the row before, add --absent accumulated."
             )
         lengths = _usual_lengths(gaps, step, options)
     elif (lengths[1:] > gaps).any():

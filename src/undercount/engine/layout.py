@@ -5,8 +5,7 @@ from dataclasses import dataclass
 from itertools import pairwise
 from typing import Literal, NamedTuple
 
-from undercount.model.checks import as_number, dependency_order, reachable
-from undercount.model.expressions import names_in
+from undercount.model.expressions import as_number, dependency_order, names_in, reachable
 from undercount.model.model import counts_flows
 from undercount.model.schema import POPULATION, REST, TIME, Declaration, Flow
 

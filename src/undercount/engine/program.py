@@ -12,7 +12,7 @@ from undercount.engine.driver import Plan, run_all
 from undercount.engine.kernel import FAILURES, LANES, SEED_WORDS, SOLVED, Kernel
 from undercount.engine.layout import STEP, Kind, Layout, initial_slot, lay_out
 from undercount.errors import InputError, NumericalError
-from undercount.model.checks import as_number
+from undercount.model.expressions import as_number
 from undercount.model.model import Model, declaration
 from undercount.model.schema import POPULATION, Declaration
 

@@ -3,10 +3,17 @@
 import keyword
 import re
 from collections.abc import Collection, Iterable, Mapping
-from graphlib import CycleError, TopologicalSorter
 
 from undercount.errors import InputError, suggest
-from undercount.model.expressions import FUNCTIONS, count_calls, is_weighted_sum, names_in
+from undercount.model.expressions import (
+    FUNCTIONS,
+    as_number,
+    count_calls,
+    dependency_order,
+    is_weighted_sum,
+    names_in,
+    reachable,
+)
 from undercount.model.schema import POPULATION, REST, TIME, Declaration
 
 MAX_CHANGE_TIMES = 5000
@@ -41,18 +48,6 @@ def check_model(model: Declaration) -> None:
                 "Put compartment sizes in an output of their own."
             )
     _check_references(model)
-
-
-def dependency_order(expressions: Mapping[str, str], section: str) -> list[str]:
-    """The names, each after those that its expression reads."""
-    graph = {name: sorted(names_in(text) & expressions.keys()) for name, text in expressions.items()}
-    try:
-        return list(TopologicalSorter(graph).static_order())
-    except CycleError as error:
-        circle = " -> ".join(error.args[1])
-        raise InputError(
-            f"[{section}] goes round in a circle: {circle}. Define one of them outright."
-        ) from None
 
 
 def _check_name(name: str, kind: str) -> None:
@@ -120,18 +115,6 @@ def _check_flows(model: Declaration, allowed: Collection[str], kinds: Mapping[st
             )
 
 
-def reachable(names: Iterable[str], definitions: Mapping[str, str]) -> set[str]:
-    """The names, with all that they read through definitions."""
-    found: set[str] = set()
-    waiting = list(names)
-    while waiting:
-        name = waiting.pop()
-        if name not in found:
-            found.add(name)
-            waiting.extend(names_in(definitions[name]) if name in definitions else ())
-    return found
-
-
 def _check_schedule(model: Declaration, constants: Collection[str], kinds: Mapping[str, str]) -> None:
     if sum(len(varying.times) for varying in model.varying.values()) > MAX_CHANGE_TIMES:
         raise InputError(f"[varying] has over {MAX_CHANGE_TIMES:,} times. Use a coarser table or a formula.")
@@ -143,14 +126,6 @@ def _check_schedule(model: Declaration, constants: Collection[str], kinds: Mappi
             raise InputError(f"varying parameter {name!r}: its times must rise. Put them in order.")
     if model.time.start is not None:
         _check_expression("[time] start", model.time.start, constants, kinds)
-
-
-def as_number(text: str) -> float | None:
-    """The value of an expression that is just a number."""
-    try:
-        return None if names_in(text) else float(text)
-    except ValueError:
-        return None
 
 
 def _check_initial(model: Declaration, constants: set[str], kinds: Mapping[str, str]) -> None:

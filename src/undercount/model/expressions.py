@@ -4,8 +4,9 @@ import ast
 import copy
 import math
 import warnings
-from collections.abc import Mapping
+from collections.abc import Iterable, Mapping
 from functools import lru_cache
+from graphlib import CycleError, TopologicalSorter
 
 from undercount.errors import InputError, suggest
 
@@ -81,6 +82,38 @@ def names_in(text: str) -> frozenset[str]:
 def _names(tree: ast.expr) -> frozenset[str]:
     called = {node.func for node in ast.walk(tree) if isinstance(node, ast.Call)}
     return frozenset(node.id for node in ast.walk(tree) if isinstance(node, ast.Name) and node not in called)
+
+
+def reachable(names: Iterable[str], definitions: Mapping[str, str]) -> set[str]:
+    """The names, with all that they read through definitions."""
+    found: set[str] = set()
+    waiting = list(names)
+    while waiting:
+        name = waiting.pop()
+        if name not in found:
+            found.add(name)
+            waiting.extend(names_in(definitions[name]) if name in definitions else ())
+    return found
+
+
+def as_number(text: str) -> float | None:
+    """The value of an expression that is just a number."""
+    try:
+        return None if names_in(text) else float(text)
+    except ValueError:
+        return None
+
+
+def dependency_order(expressions: Mapping[str, str], section: str) -> list[str]:
+    """The names, each after those that its expression reads."""
+    graph = {name: sorted(names_in(text) & expressions.keys()) for name, text in expressions.items()}
+    try:
+        return list(TopologicalSorter(graph).static_order())
+    except CycleError as error:
+        circle = " -> ".join(error.args[1])
+        raise InputError(
+            f"[{section}] goes round in a circle: {circle}. Define one of them outright."
+        ) from None
 
 
 def count_calls(text: str, function: str) -> int:

@@ -5,8 +5,7 @@ from collections.abc import Sequence
 from typing import Any
 
 from undercount.errors import InputError, suggest
-from undercount.model.checks import as_number, dependency_order, reachable
-from undercount.model.expressions import names_in, substituted
+from undercount.model.expressions import as_number, dependency_order, names_in, reachable, substituted
 from undercount.model.model import Model, declaration
 from undercount.model.scenarios import Isolation, Scenario
 from undercount.model.schema import Declaration

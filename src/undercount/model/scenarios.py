@@ -6,7 +6,7 @@ from typing import Literal, Self
 
 from pydantic import Field, FiniteFloat, model_validator
 
-from undercount.model.checks import as_number
+from undercount.model.expressions import as_number
 from undercount.model.files import Section, explained, read_toml
 from undercount.model.schema import Expression
 

@@ -9,7 +9,7 @@ import pandas as pd
 
 from undercount.analysis.forecast.forecaster import Forecast
 from undercount.analysis.forecast.weeks import LEVELS, at_levels
-from undercount.data.hubs import HubTask
+from undercount.data.hub_tasks import HubTask
 from undercount.days import iso
 from undercount.errors import InputError
 

@@ -28,9 +28,8 @@ def writing(folder: Path) -> Iterator[None]:
         yield
     except OSError as error:
         raise InputError(
-            f"{folder}: cannot be written ({error.strerror or error}). Free some space, or choose "
-            "another folder. "
-            "Earlier results there are unchanged."
+            f"{folder}: cannot be written ({error.strerror or error}). Free some space, or choose another "
+            "folder. Earlier results there are unchanged."
         ) from None
 
 

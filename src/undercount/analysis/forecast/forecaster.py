@@ -22,7 +22,7 @@ from undercount.analysis.joint.evidence import JointSettings
 from undercount.arrays import Floats, Ints
 from undercount.data.counts import Counts
 from undercount.data.records import Record
-from undercount.data.repairs import without_last_dump
+from undercount.data.repairs import without_last_backlog
 from undercount.data.vintages import Versions, completeness
 from undercount.tasks import Spread, stream
 
@@ -58,9 +58,7 @@ def week_ends(last_day: int, weeks: int) -> Ints:
 
 def most_possible(counts: Counts, name: str, ends: Ints) -> Floats:
     """For each week: what it has had so far, and everyone who is left."""
-    people = ceiling(
-        counts.population.total if counts.population else None, int(ends[-1]) + 1 - counts.first_day
-    )[-1]
+    people = ceiling(counts.people, int(ends[-1]) + 1 - counts.first_day)[-1]
     return np.asarray(so_far(counts.series[name], ends) + max(people - counts.total(name), 0))
 
 
@@ -90,7 +88,7 @@ class Ensemble:
     def _members(self, regions: Sequence[Counts], last_day: int) -> dict[str, dict[str, Floats]]:
         ends, settings = week_ends(last_day, self.weeks), self.settings
         regions = [
-            replace(counts, series={name: without_last_dump(each) for name, each in counts.series.items()})
+            replace(counts, series={name: without_last_backlog(each) for name, each in counts.series.items()})
             for counts in regions
         ]
         if self.history.versions:

@@ -72,8 +72,7 @@ def weaknesses(
     if first.opening_count > 0.05 * first.total:
         warnings.append(
             f"The running total starts at {first.opening_count:,.0f}. The infections behind that are "
-            "included at "
-            "the first day's ratio, which is a guess."
+            "included at the first day's ratio, which is a guess."
         )
     if (
         "reported_fraction" in quantities

@@ -29,7 +29,7 @@ def estimate_joint(counts: Counts, settings: JointSettings, seed: int) -> Estima
     shown = model.observed
     cases = counts.series.get("cases") if "cases" in model.streams else None
     reported = cases.cumulative(counts.first_day, counts.days) if cases else None
-    population = counts.population.total if counts.population else None
+    population = counts.people
 
     drawn = accumulate(paths.infections[:, shown], paths.earlier, reported, population)
     drawn["rt"] = reproduction_number(paths.infections, settings.disease.generation_weights())[:, shown]

@@ -119,8 +119,7 @@ def gather(counts: Counts, settings: JointSettings) -> Basis:
     ):
         basis.warnings.append(
             f"The preset {disease.name} suits {disease.dates[0]} to {disease.dates[1]}, and the counts run "
-            "from "
-            f"{iso(counts.first_day)} to {iso(counts.last_day)}. Check --disease, or give --ifr."
+            f"from {iso(counts.first_day)} to {iso(counts.last_day)}. Check --disease, or give --ifr."
         )
     return basis
 

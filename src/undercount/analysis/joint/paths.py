@@ -49,7 +49,7 @@ def draw_paths(
     first = _paths(model, points)
     cumulative = first.earlier[:, None] + np.cumsum(first.infections[:, model.observed], axis=1)
     log_total = np.log(cumulative[:, -1])
-    most = ceiling(counts.population.total if counts.population else None, counts.days)
+    most = ceiling(counts.people, counts.days)
     upper = log_total + np.log(np.min(most / cumulative, axis=1))
     lower = np.minimum(np.log(max(counts.total("cases"), counts.total("deaths"), 1.0)), upper)
     # No share may exceed 1 while its counts are high, as far as the population leaves room for that. At quiet

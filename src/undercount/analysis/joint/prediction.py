@@ -37,7 +37,7 @@ def predict_joint(
     paths = draw_paths(model, mode, counts, rng)
     infections, future = paths.infections.copy(), slice(model.observed.stop, None)
     # Nobody is left to infect beyond the population.
-    room = ceiling(counts.population.total if counts.population else None, counts.days + horizon)[-1]
+    room = ceiling(counts.people, counts.days + horizon)[-1]
     room = np.maximum(room - paths.earlier - infections[:, model.observed].sum(axis=1), 0)
     infections[:, future] = np.diff(
         np.minimum(np.cumsum(infections[:, future], axis=1), room[:, None]), prepend=0.0

@@ -10,10 +10,11 @@ from undercount.analysis.fit.settings import Method, ModelChoice
 from undercount.analysis.joint.evidence import JointSettings, gather
 from undercount.analysis.mdl.calibrators import Calibration, Calibrator
 from undercount.analysis.mdl.outside import Outside
-from undercount.analysis.mdl.periods import LEAST_DAYS, Period, choose_periods, within
+from undercount.analysis.mdl.periods import choose_periods, within
 from undercount.analysis.mdl.search import Cost, Search, search
 from undercount.analysis.mdl.smoothing import smoothed
 from undercount.analysis.mdl.window import Window, compile_for_mdl
+from undercount.data.calendars import LEAST_DAYS, Period
 from undercount.data.counts import Counts
 from undercount.data.surveys import SymptomSurvey
 from undercount.days import iso

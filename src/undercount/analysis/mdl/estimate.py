@@ -140,7 +140,7 @@ def _paths(chains: Chains, runs: dict[str, Floats], days: Ints) -> dict[str, Flo
     )
     infections = np.hstack([np.outer(scale, chains.series["cases"][:before]), infections])
     opening = counts.series["cases"].opening_count if chains.settings.periods is None else 0.0
-    population = counts.population.total if counts.population else None
+    population = counts.people
     paths = accumulate(infections, opening * scale, _reported_so_far(chains, days), population)
     return paths | {
         name: np.pad(values, ((0, 0), (before, 0)), mode="edge")

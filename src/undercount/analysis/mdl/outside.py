@@ -6,9 +6,9 @@ from dataclasses import dataclass
 import numpy as np
 
 from undercount.analysis.joint.evidence import Evidence
-from undercount.analysis.mdl.periods import Period
 from undercount.analysis.mdl.smoothing import smoothed
 from undercount.arrays import Floats
+from undercount.data.calendars import Period
 from undercount.data.counts import Counts
 from undercount.data.surveys import Survey
 from undercount.inference.likelihoods import SMALLEST, negative_binomial_log_density, normal_log_density

@@ -1,48 +1,16 @@
-"""Sub-periods: read from the user's file, or chosen by description length."""
+"""Sub-periods: the user's, cut to the data, or chosen by description length."""
 
 from collections.abc import Sequence
 from itertools import pairwise
-from typing import NamedTuple
 
 import numpy as np
 
 from undercount.analysis.mdl.code_length import bits_each
 from undercount.arrays import Floats, Ints
-from undercount.data.counts import Counts
-from undercount.data.side_tables import SideTable
-from undercount.days import iso
+from undercount.data.calendars import LEAST_DAYS, Period
 
 # The paper's sub-periods run from 10 to 42 days.
 SHORTEST, LONGEST = 10, 42
-LEAST_DAYS = 5
-
-
-class Period(NamedTuple):
-    """Its first and last day."""
-
-    start: int
-    end: int
-
-
-def read_periods(table: SideTable, regions: Sequence[Counts]) -> dict[str, tuple[Period, ...]]:
-    starts, ends = table.days("start"), table.days("end")
-    for row in np.flatnonzero(ends - starts + 1 < LEAST_DAYS)[:1].tolist():
-        raise table.error(
-            row,
-            f"a period needs {LEAST_DAYS} days or more, not {iso(starts[row])} to {iso(ends[row])}. "
-            "Correct it.",
-        )
-    periods = {}
-    for region, rows in table.rows_by_region(regions).items():
-        rows = sorted(rows, key=lambda row: starts[row])
-        for earlier, later in pairwise(rows):
-            if starts[later] <= ends[earlier]:
-                raise table.error(
-                    later,
-                    f"this period starts before the one to {iso(ends[earlier])} ends. Start it a day after.",
-                )
-        periods[region] = tuple(Period(int(starts[row]), int(ends[row])) for row in rows)
-    return periods
 
 
 def within(periods: Sequence[Period], first_day: int, last_day: int) -> list[Period]:

@@ -11,8 +11,7 @@ import sympy
 
 from undercount.engine.codegen.symbolic import Expr, larger, leaving, poisson, translate
 from undercount.engine.layout import RUNNING, STEP, Layout, initial_slot, slope_slot
-from undercount.model.checks import reachable
-from undercount.model.expressions import names_in
+from undercount.model.expressions import names_in, reachable
 from undercount.model.schema import POPULATION, REST, TIME
 
 CLOCK = sympy.Symbol("t")

@@ -89,7 +89,7 @@ def check_finding(counts: Counts, weeks: Ints, parts: list[Part]) -> Finding:
     together = {"coherence": _add_parts(finding, weeks, parts)} if parts else {}
     facts += [Fact("Parts' correlation", rounded(value, 2), value) for value in together.values()]
     facts.append(Fact("Repairs", str(len(repairs)), len(repairs)))
-    population = counts.population.total if counts.population else None
+    population = counts.people
     facts.append(Fact("Population", f"{population:,.0f}" if population else "unknown", population))
     rhythm = "Weekly" if all(usual_days(series) == 7 for series in counts.series.values()) else "Dated"
     has_signal = any(totals.values())

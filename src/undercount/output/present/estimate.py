@@ -114,7 +114,7 @@ def _answer(counts: Counts, estimate: Estimate, disease: Disease) -> Answer:
         numbers={
             "date": date,
             "reported_cases": estimate.reported_total,
-            "population": counts.population.total if counts.population else None,
+            "population": counts.people,
             **{
                 name: interval_numbers(band)
                 for name, band in last.items()

@@ -33,7 +33,7 @@ def add_fit(finding: Finding, counts: Counts, fit: Fit, predicted: dict[str, Flo
     _add_fitted(finding, fit, predicted)
     _add_diagnostics(finding, fit)
     setup, best = fit.setup, fit.optimum
-    population = counts.population.total if counts.population else setup.posterior.program.model.population
+    population = counts.people or setup.posterior.program.model.population
     finding.files[f"model-{file_name(counts.region)}.toml"] = as_file(setup.model, best.named, population)
     parameters, bands = (
         setup.posterior.program.model.parameters,

@@ -8,7 +8,7 @@ from undercount.analysis.forecast.forecaster import Forecast
 from undercount.analysis.forecast.weeks import LEVELS, TARGETS, weekly
 from undercount.arrays import Floats
 from undercount.data.counts import Counts
-from undercount.data.hubs import HubTask
+from undercount.data.hub_tasks import HubTask
 from undercount.days import iso
 from undercount.output.charts import GREY, Chart, Trace, colour
 from undercount.output.findings import Answer, Fact, Finding, interval_fact, interval_numbers, people, percent
