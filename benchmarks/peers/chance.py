@@ -9,8 +9,7 @@ import pandas as pd
 import pypomp
 import rebop
 
-from benchmarks.common import seconds
-from benchmarks.peers.race import Race, agree, timed
+from benchmarks.peers.race import Race, agree, in_turns, timed
 from undercount import Model
 from undercount.engine.program import Program, new_seeds
 from undercount.inference.iterated_filtering import filtered_likelihood
@@ -30,7 +29,7 @@ def gillespie() -> Race:
         lambda: theirs.run({"S": 999_990, "I": 10}, tmax=200, nb_steps=200, rng=1)["R"].to_numpy()[-1],
     )
     infected = [run() for run in runs]
-    taken = [seconds(run, 10) for run in runs]
+    taken = in_turns(*runs)
     job = f"Gillespie SIR ({taken[0] / (2 * infected[0]) * 1e9:.0f} ns an event)"
     return Race(job, "rebop", 1.5, *taken, 0, agree(abs(infected[0] / infected[1] - 1), 0.005, "final size"))
 
@@ -88,8 +87,7 @@ def particle_filter() -> Race:
             "Particle filter, 2,000 particles",
             "pypomp",
             2,
-            seconds(ours),
-            seconds(theirs),
+            *in_turns(ours, theirs),
             compiling,
             agree(gap, 1, "log-likelihood"),
         )

@@ -15,8 +15,7 @@ import numpy as np
 import roadrunner
 from scipy.integrate import odeint
 
-from benchmarks.common import seconds
-from benchmarks.peers.race import Race, agree, constants_of, slopes_function, timed
+from benchmarks.peers.race import Race, agree, constants_of, in_turns, slopes_function, timed
 from undercount import Model
 from undercount.engine.program import Program
 
@@ -72,13 +71,13 @@ def road_runner(program: Program, constants: dict[str, float]) -> roadrunner.Roa
 
 def loosest(
     make: Callable[[float], Callable[[], np.ndarray]], settings: Sequence[float], exact: np.ndarray
-) -> tuple[float, str]:
+) -> tuple[Callable[[], np.ndarray], str]:
     for setting in settings:
         solve = make(setting)
         error = float((np.abs(solve() - exact).max(axis=-1) / exact.max(axis=-1)).max())
         if error < ERROR:
             break
-    return seconds(solve, 200 if exact.ndim == 1 else 10), agree(error, ERROR, "error")
+    return solve, agree(error, ERROR, "error")
 
 
 def races() -> Iterator[Race]:
@@ -103,7 +102,7 @@ def races() -> Iterator[Race]:
 
     job = "`distancing`, 120 days"
     theirs, agreement = loosest(by_road_runner, TOLERANCES, exact)
-    yield Race(job, "libRoadRunner", 15, ours, theirs, compiling, agreement)
+    yield Race(job, "libRoadRunner", 15, *in_turns(ours, theirs), compiling, agreement)
 
     slopes, beta = (
         numba.njit(slopes_function(program, ["beta"], constants, {"pack": np.array})),
@@ -115,7 +114,7 @@ def races() -> Iterator[Race]:
         TOLERANCES,
         exact,
     )
-    yield Race(job, "SciPy `odeint` with Numba", 30, ours, theirs, compiling, agreement)
+    yield Race(job, "SciPy `odeint` with Numba", 30, *in_turns(ours, theirs), compiling, agreement)
 
     slopes = slopes_function(program, ["beta"], constants, {"pack": jnp.stack})
 
@@ -139,7 +138,7 @@ def races() -> Iterator[Race]:
 
     compiling = timed(lambda: by_diffrax(1e-3, beta).block_until_ready())[1]
     theirs, agreement = loosest(lambda tol: lambda: np.asarray(by_diffrax(tol, beta)), TOLERANCES, exact)
-    yield Race(job, "diffrax, jitted", 100, ours, theirs, compiling, agreement)
+    yield Race(job, "diffrax, jitted", 100, *in_turns(ours, theirs), compiling, agreement)
 
     betas, many = np.linspace(1.6, 2.4, 1024)[:, None], np.tile(slots, (1024, 1))
     many[:, program.slot["beta"]] = betas[:, 0]
@@ -162,7 +161,8 @@ def races() -> Iterator[Race]:
         return jax.lax.scan(step, jnp.array(start), length=steps * DAYS)[1].reshape(DAYS, steps).sum(axis=1)
 
     job, (lanes, agreement) = "1,024 parameter sets", loosest(in_lanes, TOLERANCES, exact)
-    yield Race(job, "our single solves", 3, lanes, 1024 * ours, 0, agreement)
+    together, alone = in_turns(lanes, ours)
+    yield Race(job, "our single solves", 3, together, len(many) * alone, 0, agreement)
     compiling = timed(lambda: by_vmap(1, betas).block_until_ready())[1]
     theirs, agreement = loosest(lambda steps: lambda: np.asarray(by_vmap(steps, betas)), (1, 2, 3, 4), exact)
-    yield Race(job, "JAX `vmap` of RK4", 10, lanes, theirs, compiling, agreement)
+    yield Race(job, "JAX `vmap` of RK4", 10, *in_turns(lanes, theirs), compiling, agreement)

@@ -25,7 +25,7 @@ from undercount.inference.annealing import STEPS, Annealer
 from undercount.inference.scoring import maximise
 from undercount.tasks import stream
 
-PATIENCE_SECONDS = 60
+STARTS, PATIENCE_SECONDS = 7, 20
 
 
 def annealing() -> Race:
@@ -105,11 +105,14 @@ def annealing() -> Race:
 
 
 def qsir() -> Race:
-    """The same loss and start, on Nevada. Each must come within 5% of the least loss that we find."""
+    """The same loss and starts, on Nevada. Each must come within 5% of the least loss that we find.
+
+    Adam's time depends greatly on the start, so the start with the median ratio is reported.
+    """
     (counts,) = read(DATA / "reopening/counts.csv", read_options({"region": "Nevada"})).regions
     training = ours.Training.of(course_of(counts, 14), 3_080_000)
-    start, program = training.random_start(stream(1, 0)), training.program
-    goal, days = -training.climb(start).value, np.arange(training.targets.shape[1], dtype=float)
+    starts = [training.random_start(stream(1, number)) for number in range(STARTS)]
+    program, days = training.program, np.arange(training.targets.shape[1], dtype=float)
     constants = constants_of(program, training.slots)
     state = program.solve(training.slots, 1, keep_states=True).states[0]
 
@@ -162,30 +165,29 @@ def qsir() -> Race:
         updates, moments = optimiser.update(gradient, moments)
         return point + updates, moments, value
 
-    point, moments = jnp.array(start), optimiser.init(jnp.array(start))
-    value, compiling = timed(lambda: float(step(point, moments)[2]))
-    agreement, began = (
-        agree(abs(value / training.local(start).value + 1), 1e-3, "first loss"),
-        time.perf_counter(),
-    )
-    while not value <= 1.05 * goal and time.perf_counter() - began < PATIENCE_SECONDS:
-        point, moments, value = step(point, moments)
-    theirs = time.perf_counter() - began
+    first = jnp.array(starts[0])
+    compiling = timed(lambda: float(step(first, optimiser.init(first))[2]))[1]
 
-    def climb(iterations: int) -> float:
-        return -maximise(training.local, start, iterations=iterations, longest_step=1.0).value
+    def race_from(start: np.ndarray) -> Race:
+        goal, point = -1.05 * training.climb(start).value, jnp.array(start)
+        moments = optimiser.init(point)
+        value = float(step(point, moments)[2])
+        agreement = agree(abs(value / training.local(start).value + 1), 1e-3, "first loss")
+        began = time.perf_counter()
+        while not value <= goal and time.perf_counter() - began < PATIENCE_SECONDS:
+            point, moments, value = step(point, moments)
+        theirs = time.perf_counter() - began
 
-    needed = next(count for count in range(1, 400) if climb(count) <= 1.05 * goal)
-    return Race(
-        "QSIR, to the same loss",
-        "Adam through diffrax",
-        30,
-        seconds(lambda: climb(needed)),
-        theirs,
-        compiling,
-        agreement,
-        theirs >= PATIENCE_SECONDS,
-    )
+        def climb(iterations: int) -> float:
+            return -maximise(training.local, start, iterations=iterations, longest_step=1.0).value
+
+        needed = next(count for count in range(1, 400) if climb(count) <= goal)
+        job, taken = "QSIR, to the same loss", seconds(lambda: climb(needed))
+        return Race(
+            job, "Adam through diffrax", 30, taken, theirs, compiling, agreement, theirs >= PATIENCE_SECONDS
+        )
+
+    return sorted(map(race_from, starts), key=lambda race: race.theirs / race.ours)[STARTS // 2]
 
 
 def races() -> Iterator[Race]:

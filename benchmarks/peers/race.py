@@ -1,10 +1,14 @@
 """A race between us and one peer, and our models in the forms that peers take."""
 
+import math
 import time
 from collections.abc import Callable
 from typing import Any, NamedTuple
 
+from benchmarks.common import seconds
 from undercount.engine.program import Program
+
+TURNS, TURN_SECONDS = 40, 0.1
 
 
 class Race(NamedTuple):
@@ -25,6 +29,13 @@ class Race(NamedTuple):
 def timed(work: Callable[[], Any]) -> tuple[Any, float]:
     began = time.perf_counter()
     return work(), time.perf_counter() - began
+
+
+def in_turns(ours: Callable[[], Any], theirs: Callable[[], Any]) -> tuple[float, float]:
+    """The quickest run of each. They take short turns, so that a busy spell on the machine slows both."""
+    repeats = [math.ceil(TURN_SECONDS / seconds(work, 2)) for work in (ours, theirs)]
+    turns = [(seconds(ours, repeats[0]), seconds(theirs, repeats[1])) for _ in range(TURNS)]
+    return min(turn[0] for turn in turns), min(turn[1] for turn in turns)
 
 
 def agree(gap: float, most: float, what: str) -> str:
