@@ -26,6 +26,8 @@ _FIRST_STEP, _LONGEST_STEP = 0.5, 4.0
 _MOST_STEPS_A_DAY = 100_000
 # Errors are relative down to one person, or to this share of a small population, such as one scaled to 1.
 _NEGLIGIBLE_SHARE = 1e-6
+# A sum in eight lanes fills two of the 16 registers of AVX2. More would spill to memory.
+_SUMS_AT_ONCE = 6
 
 
 def _rough_inverse(x: Value) -> Value:
@@ -53,14 +55,17 @@ class _Solver:
     def combine(self, out: Block, entries: range, stages: Index, weight: Callable[[Value], Value]) -> None:
         """The state, plus a weighted sum of the first few stages' slopes."""
         routine = self.routine
+        batch = _SUMS_AT_ONCE if routine.lanes > 1 else len(self.entries)
         for row in routine.range(0, routine.rows):
-            sums = {entry: routine.variable(self.stretch.state[row, entry]) for entry in entries}
-            for stage in routine.range(0, stages):
-                factor, slopes = weight(stage), self.slopes.layer(stage)
+            for first in range(0, len(entries), batch):
+                some = entries[first : first + batch]
+                sums = {entry: routine.variable(self.stretch.state[row, entry]) for entry in some}
+                for stage in routine.range(0, stages):
+                    factor, slopes = weight(stage), self.slopes.layer(stage)
+                    for entry, total in sums.items():
+                        total.set(total + factor * slopes[row, entry])
                 for entry, total in sums.items():
-                    total.set(total + factor * slopes[row, entry])
-            for entry, total in sums.items():
-                out[row, entry] = total
+                    out[row, entry] = total
 
     def square_error(self, length: Value, least_size: Value) -> Value:
         """The mean over the entries, as a share of the tolerance."""
