@@ -37,7 +37,8 @@ def _direct(crowd: Crowd, stop: Value) -> None:
     with routine.loop() as loop:
         rates, is_sound = crowd.rates(time, sizes, going)
         total = crowd.running_totals(rates)[-1]
-        time.set(time + crowd.chance.exponential(is_sound) / total)
+        # Drawn whether or not the rates are sound, so that the generator need not wait for them.
+        time.set(time + crowd.chance.exponential(going) / total)
         going.set(is_sound & (time < stop))
         loop.while_any(going)
         _fire(crowd, sizes, rates, total * crowd.chance.uniform(going), going)
