@@ -3,11 +3,12 @@
 import contextlib
 import shutil
 
-from tests.contract.surface import INPUTS, STORED, run
+from tests.contract.surface import INPUTS, STORED, STORED_BY_0_2, run
 
 TOWN = "town.csv --population 200000"
 EARLY = f"{TOWN} --until 2020-10-10"
 MCMC = "--starts 2 --chains 2 --iterations 40"
+AGES = "--population ages.csv --contacts contacts.csv"
 
 CASES = {
     "check": f"check {TOWN} --from 2020-09-02 --until 2020-11-20 --counts new --absent zero --date-order ymd"
@@ -37,6 +38,25 @@ CASES = {
     " --rule hermite-simpson --smoothness 1 --conserve",
     "design": "design sir --measure cases --days 20 --noise 0.1 --starts 1 --target beta --candidates cases,R"
     " --population 10000",
+    "check-samples": f"check {TOWN} --wastewater sewage.csv --dated-by report"
+    " --date-marks end --repairs none",
+    "estimate-levels": "estimate town.csv visits.csv --population 200000 --wastewater sewage.csv"
+    " --prevalence swabs.csv --hdi 0.9",
+    "estimate-total": "estimate regions.csv --population population.csv --total All",
+    "estimate-mdl-published": f"estimate {EARLY} --method mdl --periods periods.csv --mdl-steps 1"
+    " --mdl-rule published",
+    "brief": "brief seasons.csv --population population.csv --weeks 1 --no-pooling",
+    "brief-late": "brief triangle.csv --population 200000 --disease covid-19 --weeks 2",
+    "nowcast": "nowcast triangle.csv --as-of 2020-11-20 --max-delay 14 --sum-days 7",
+    "nowcast-vintages": "nowcast town.csv --vintages vintages.csv",
+    "forecast-history": "forecast town.csv visits.csv --weeks 1 --history seasons.csv --disease influenza",
+    "forecast-fit": "forecast --fit fit --weeks 2",
+    "backtest-nowcasts": "backtest triangle.csv --nowcasts --first 2020-11-01 --last 2020-11-08",
+    "monitor-rise": "monitor rising.csv --state state --replay-from 2021-04-26 --until 2021-04-29"
+    " --reporting-delay 0",
+    "scenario-fit": "scenario plans.toml --fit fit --days 60",
+    "fit-ages": f"fit seir-age by_age.csv {AGES} --starts 2",
+    "simulate-ages": f"simulate seir-age --days 20 {AGES}",
 }
 
 
@@ -44,6 +64,8 @@ def run_case(name, folder):
     """Returns the folder of its outputs."""
     shutil.copytree(INPUTS, folder, dirs_exist_ok=True)
     shutil.copy(STORED / "watched.csv", folder)
+    shutil.copy(STORED_BY_0_2 / "rising.csv", folder)
+    shutil.copytree(STORED_BY_0_2 / "fit", folder / "fit")
     with contextlib.chdir(folder):
         code, out, err = run(*CASES[name].split(), "--seed", 1, "--jobs", 1, "--out", "results")
     assert code == 0, err

@@ -15,6 +15,7 @@ from undercount.cli.main import app, main
 
 HERE = Path(__file__).parent
 INPUTS, STORED = HERE / "inputs", HERE / "stored" / "format_1"
+STORED_BY_0_2 = HERE / "stored" / "0.2.0"
 
 
 def released(name):
@@ -64,6 +65,8 @@ def functions():
             for name, member in inspect.getmembers(owner, inspect.isroutine)
             if not name.startswith("_")
         }
+    # Their other methods are Pydantic's, or are not in the manual.
+    found |= {"Disease.load": undercount.Disease.load, "Disease.extend": undercount.Disease.extend}
     return {name: _function(each) for name, each in found.items()}
 
 

@@ -47,7 +47,7 @@ def test_tables_can_be_parquet(tmp_path):
 
 
 @pytest.mark.parametrize(
-    "name", ["sir", "seir", "saphire", "seir-hd", "distancing", "gamma-curve", "qsir", "hospital"]
+    "name", ["sir", "seir", "saphire", "seir-hd", "distancing", "gamma-curve", "qsir", "hospital", "seir-age"]
 )
 def test_built_in_models_are_listed_and_printed(name):
     assert name in run("models")[1].split()
@@ -56,7 +56,9 @@ def test_built_in_models_are_listed_and_printed(name):
     assert "compartments" in out or "extends" in out
 
 
-@pytest.mark.parametrize("name", ["covid-19", "influenza", "rsv", "mpox", "measles", "ebola"])
+@pytest.mark.parametrize(
+    "name", ["covid-19", "influenza", "rsv", "mpox", "measles", "ebola", "cholera", "dengue"]
+)
 def test_disease_presets_keep_their_names(name):
     assert run("check", INPUTS / "town.csv", "--disease", name)[0] == 0
 

@@ -323,3 +323,52 @@ def test_members_of_a_model():
         (model, 1000 * np.exp(-3)),
     ):
         assert undercount.simulate(each, days=10).to_frame()["A"].iloc[-1] == pytest.approx(left, rel=1e-4)
+
+
+def test_brief():
+    nothing = unset(
+        "ifr ihr completeness hdi serology prevalence reporting_delay vintages wastewater history"
+    )
+    for disease in (None, "rsv", ["rsv"], ("rsv", "influenza")):
+        keywords = FITTING | nothing | {"disease": disease, "region": "North", "since": "2024-09-01"}
+        table = succeeded(undercount.brief(frame("seasons.csv"), weeks=1, **keywords)).to_frame()
+        assert len(table) == (1 if disease in ("rsv", ["rsv"]) else 2)
+
+
+def test_nowcast():
+    triangle = INPUTS / "triangle.csv"
+    succeeded(undercount.nowcast(triangle, **READING | unset("max_delay sum_days vintages as_of total")))
+    for day in (OCTOBER, "2020-10-10"):
+        result = undercount.nowcast(frame(triangle), as_of=day, max_delay=np.int64(7), sum_days=np.int64(7))
+        assert succeeded(result).to_frame()["date"].max() == pd.Timestamp(OCTOBER)
+    succeeded(undercount.nowcast(TOWN, vintages=frame("vintages.csv")))
+
+
+def test_a_disease_is_a_dictionary_or_an_object():
+    milder = undercount.Disease.load("covid-19").extend(name="milder", deaths={"ratio": 0.003})
+    assert (milder.name, milder.deaths.ratio) == ("milder", 0.003)
+    by_object = undercount.estimate(TOWN, disease=milder)
+    by_dictionary = undercount.estimate(TOWN, **by_object.summary["options"])
+    assert by_object.to_frame().equals(by_dictionary.to_frame())
+
+
+def test_a_fit_is_used_again_and_gives_its_draws(tmp_path):
+    fit = undercount.fit("sir", TOWN, method="mcmc", values={"rho": 0.25}, **EARLY | BRIEF)
+    assert {"chain", "draw", "beta"} <= set(fit.draws())
+    assert "beta" in fit.to_arviz(region="town").posterior
+    fit.save(tmp_path)
+    plan = {"name": "half", "scale": [{"parameter": "beta", "by": 0.5, "from": "2020-10-12"}]}
+    for earlier, plans in ((fit, plan), (tmp_path, [plan]), (str(tmp_path), undercount.Scenario(**plan))):
+        succeeded(undercount.forecast(fit=earlier, weeks=1))
+        succeeded(undercount.scenario(plans, fit=earlier, days=20))
+
+
+def test_an_estimate_gives_its_draws():
+    draws = undercount.estimate(TOWN, population=200_000).draws(region="town")
+    assert {"chain", "draw", "date", "infections", "cumulative_infections", "rt"} <= set(draws)
+
+
+def test_a_model_is_saved(tmp_path):
+    Model.load("sir").with_values({"beta": 0.3}).save(path=tmp_path / "slower.toml")
+    saved = undercount.simulate(tmp_path / "slower.toml", days=5).to_frame()
+    assert saved.equals(undercount.simulate("sir", days=5, values={"beta": 0.3}).to_frame())

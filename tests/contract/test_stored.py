@@ -1,4 +1,4 @@
-"""Files of format 1 open, and mean what they did."""
+"""Files that a release stored open, and mean what they did."""
 
 import hashlib
 import json
@@ -9,7 +9,7 @@ import pandas as pd
 import pytest
 
 import undercount
-from tests.contract.surface import INPUTS, STORED, keys_of, rows, run, summary_in
+from tests.contract.surface import INPUTS, STORED, STORED_BY_0_2, keys_of, rows, run, summary_in
 
 MODEL = "--model plain.toml --population 200000 --starts 2 --chains 2 --iterations 40"
 
@@ -117,3 +117,43 @@ def test_a_disease_file_says_what_an_unlabelled_column_counts():
         assert set(undercount.check(table, counts="new", disease=STORED / name).to_frame()["series"]) == {
             series
         }
+
+
+@pytest.mark.parametrize(
+    ("state", "words"),
+    [
+        ("monitor", ""),
+        ("monitor", "--disease influenza"),
+        ("monitor_model", "--model sir --population 10000000 --starts 2 --chains 2 --iterations 40"),
+    ],
+)
+def test_a_monitor_folder_of_format_2_keeps_its_alerts_and_predictions(state, words, tmp_path):
+    shutil.copytree(STORED_BY_0_2 / state, tmp_path / "state")
+    call = ["monitor", STORED_BY_0_2 / "rising.csv", *words.split(), "--state", tmp_path / "state"]
+    for until in ("2021-05-01", "2021-05-02"):
+        code, _, err = run(*call, "--until", until, "--jobs", 1, "--out", tmp_path / "results")
+        assert code == 0, err
+        for table in ("alerts", "predictions"):
+            then = rows(STORED_BY_0_2 / f"{state}_{table}.csv")
+            now = [{name: row[name] for name in then[0]} for row in rows(tmp_path / f"results/{table}.csv")]
+            assert now[: len(then)] == then
+        # The episode that was open is still open, and is not announced again.
+        (region,) = summary_in(tmp_path / "results")["regions"]
+        assert (region["rises"], region["new_rises"]) == (1, [])
+        assert region["rising_since"] in ("2021-04-24", "2021-04-28")
+
+
+@pytest.mark.parametrize(
+    ("words", "table", "column"),
+    [
+        (["forecast", "--weeks", 2], "forecast", "value"),
+        (["scenario", INPUTS / "plans.toml", "--days", 60], "effects", "median"),
+    ],
+)
+def test_a_saved_fit_gives_the_same_forecast_and_effects(words, table, column, tmp_path):
+    assert run(*words, "--fit", STORED_BY_0_2 / "fit", "--out", tmp_path)[0] == 0
+    then, now = pd.read_csv(STORED_BY_0_2 / f"fit_{table}.csv"), pd.read_csv(tmp_path / f"{table}.csv")
+    keys = [name for name in then.columns if name not in ("value", "median", "lower", "upper")]
+    matched = then[keys].merge(now, on=keys, how="left")
+    # Counts are drawn about the stored parameters, so they agree only within Monte Carlo error.
+    assert matched[column].tolist() == pytest.approx(then[column].tolist(), rel=0.05)
