@@ -9,9 +9,9 @@ from threadpoolctl import threadpool_limits
 
 import undercount
 from benchmarks.common import DATA, peak_megabytes, print_table, require_data, seconds
+from undercount.compartmental.assimilation.setup import AnnealingSettings, action_for
+from undercount.compartmental.assimilation.twin import Twin
 from undercount.inference.annealing import Annealer
-from undercount.methods.assimilation.setup import AnnealingSettings, action_for
-from undercount.methods.assimilation.twin import Twin
 
 FIVE = ("As_det", "Sym_det", "Sys_det", "R", "dead")
 # Measured, days, noisy, and the published f_sympt and f_severe.

@@ -11,9 +11,9 @@ from benchmarks.serosurveys import spring_periods
 from examples.outbreak import simulate
 from undercount.data.options import read_options
 from undercount.data.reader import read
-from undercount.methods.joint.estimate import estimate_joint
-from undercount.methods.joint.settings import JointSettings
 from undercount.model.disease import load_disease
+from undercount.surveillance.joint.estimate import estimate_joint
+from undercount.surveillance.joint.settings import JointSettings
 
 
 def main() -> None:

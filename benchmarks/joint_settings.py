@@ -17,8 +17,8 @@ from benchmarks.serosurveys import UNTIL, compare, estimated, fold_error
 from undercount.commands.estimate.options import Options
 from undercount.commands.shared.call import Call
 from undercount.commands.shared.joint import joint_regions, pooled
-from undercount.methods.joint.estimate import estimate_joint
 from undercount.model.files import built_in, read_toml
+from undercount.surveillance.joint.estimate import estimate_joint
 
 # The fatality ratio, its multiple in March 2020, and the days to death.
 GRID = list(product((0.0058, 0.0065, 0.0073), (1.3, 1.7), (26, 30)))

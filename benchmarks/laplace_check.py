@@ -7,11 +7,11 @@ from threadpoolctl import threadpool_limits
 from benchmarks.common import print_table
 from undercount.data.options import ReadOptions
 from undercount.data.reader import read
-from undercount.methods.estimates import quantiles, reproduction_number
-from undercount.methods.joint.laplace import laplace_draws
-from undercount.methods.joint.model import JointModel
-from undercount.methods.joint.settings import JointSettings
+from undercount.inference.estimates import quantiles, reproduction_number
 from undercount.model.disease import load_disease
+from undercount.surveillance.joint.laplace import laplace_draws
+from undercount.surveillance.joint.model import JointModel
+from undercount.surveillance.joint.settings import JointSettings
 
 DISEASE = load_disease("covid-19")
 

@@ -10,10 +10,10 @@ from undercount.data.counts import Counts, Series
 from undercount.data.options import read_options
 from undercount.data.reader import read
 from undercount.days import day_of
-from undercount.methods.alerts.growth import WEEK, WeeklyTotals, weekly_totals
-from undercount.methods.alerts.versions import KnownWeeks, Watch, weeks_as_published
-from undercount.methods.late_reporting import LateReporting
 from undercount.model.disease import load_disease
+from undercount.surveillance.alerts.growth import WEEK, WeeklyTotals, weekly_totals
+from undercount.surveillance.alerts.versions import KnownWeeks, Watch, weeks_as_published
+from undercount.surveillance.late_reporting import LateReporting
 
 # Farrington Flexible needs past years.
 HISTORY_DAYS = 160 * WEEK

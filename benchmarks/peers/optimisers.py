@@ -14,15 +14,15 @@ from benchmarks.annealing_paper import FIVE
 from benchmarks.common import DATA, seconds
 from benchmarks.peers.race import Race, agree, constants_of, slopes_function, timed
 from undercount import Model
+from undercount.compartmental.assimilation.setup import AnnealingSettings, action_for
+from undercount.compartmental.assimilation.twin import Twin
+from undercount.compartmental.quarantine import training as ours
+from undercount.compartmental.quarantine.curves import case_curves
 from undercount.data.options import read_options
 from undercount.data.reader import read
 from undercount.inference.action import HIDDEN_START, SECOND_DIFFERENCE_SD
 from undercount.inference.annealing import STEPS, Annealer
 from undercount.inference.scoring import maximise
-from undercount.methods.assimilation.setup import AnnealingSettings, action_for
-from undercount.methods.assimilation.twin import Twin
-from undercount.methods.quarantine import training as ours
-from undercount.methods.quarantine.curves import case_curves
 from undercount.tasks import random_stream
 
 STARTS, PATIENCE_SECONDS = 7, 20

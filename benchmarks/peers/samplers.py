@@ -13,17 +13,17 @@ from benchmarks.peers.odes import POPULATION, road_runner
 from benchmarks.peers.race import Race, agree, constants_of, timed
 from undercount.commands.shared.modelling import fit_settings
 from undercount.commands.shared.options import FitOptions
+from undercount.compartmental.fit.changes import select_changes
 from undercount.data.options import read_options
 from undercount.data.reader import read
 from undercount.inference.likelihoods import SMALLEST_MEAN, negative_binomial_log_density
 from undercount.inference.sampling import chains_from, sample
-from undercount.methods.fit.changes import select_changes
-from undercount.methods.joint.estimate import estimate_joint
-from undercount.methods.joint.laplace import DRAWS, laplace_draws
-from undercount.methods.joint.model import BOUND_SD, JointModel
-from undercount.methods.joint.observations.counts import OUTLIER_DEVIANCE
-from undercount.methods.joint.settings import JointSettings
 from undercount.model.disease import load_disease
+from undercount.surveillance.joint.estimate import estimate_joint
+from undercount.surveillance.joint.laplace import DRAWS, laplace_draws
+from undercount.surveillance.joint.model import BOUND_SD, JointModel
+from undercount.surveillance.joint.observations.counts import OUTLIER_DEVIANCE
+from undercount.surveillance.joint.settings import JointSettings
 
 WALKERS, STEPS, RUNS = 24, 6000, 8
 

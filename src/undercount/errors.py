@@ -1,4 +1,4 @@
-"""The two ways in which work can fail without there being a bug."""
+"""The ways in which work can end without an answer, although there is no bug."""
 
 from collections.abc import Iterable, Sequence
 from difflib import get_close_matches
@@ -33,3 +33,7 @@ def check_choice(flag: str, value: str, choices: Sequence[str]) -> None:
 def check_range(flag: str, value: float, lowest: float, highest: float) -> None:
     if not lowest <= value <= highest:
         raise InputError(f"{flag}: {value:g} is out of range. Give a number from {lowest:,} to {highest:,}.")
+
+
+class NoSignal(Exception):
+    """A region has nothing to fit. This is an answer, not a failure."""

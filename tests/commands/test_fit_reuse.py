@@ -68,7 +68,7 @@ def test_reuse_gives_the_tables_of_fitting_in_place(counts, people, fit, saved, 
     scenarios = undercount.scenario(PLAN, counts, model="sir", method="mcmc", **settings)
     forecasts = undercount.forecast(counts, model="sir", **settings)
     assert sorted(each.status for each in scenarios.regions) == ["no signal", "ok", "ok"]
-    monkeypatch.delattr("undercount.methods.fit.fitting.select_changes")
+    monkeypatch.delattr("undercount.compartmental.fit.fitting.select_changes")
     for source in (fit, pickle.loads(pickle.dumps(fit)), saved, str(saved / "fit.json")):
         assert_same(undercount.scenario(PLAN, fit=source), scenarios)
         assert_same(undercount.forecast(fit=source), forecasts)

@@ -9,8 +9,8 @@ from undercount.data.options import ReadOptions
 from undercount.data.reader import read
 from undercount.days import day_of
 from undercount.errors import InputError
-from undercount.methods.late_reporting import LateReporting
 from undercount.model.disease import load_disease
+from undercount.surveillance.late_reporting import LateReporting
 
 SHARES = np.array([0.3, 0.35, 0.2, 0.1, 0.05])
 

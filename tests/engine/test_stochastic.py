@@ -4,8 +4,8 @@ from scipy import optimize, stats
 
 from tests.support import decay
 from undercount import Model, NumericalError
+from undercount.compartmental.simulation import run_model
 from undercount.engine.program import Program, new_seeds
-from undercount.methods.simulation import run_model
 from undercount.tasks import random_stream
 
 RANDOM = ["gillespie", "binomial", "langevin"]

@@ -5,9 +5,9 @@ import undercount
 from benchmarks.annealing_paper import EXPERIMENTS, experiment, italy
 from tests.support import central_difference, daily_table
 from undercount import Model
+from undercount.compartmental.assimilation.setup import AnnealingSettings, action_for
+from undercount.compartmental.assimilation.twin import Twin
 from undercount.inference.annealing import Annealer
-from undercount.methods.assimilation.setup import AnnealingSettings, action_for
-from undercount.methods.assimilation.twin import Twin
 
 REFERENCE = {
     25: [8983049.3, 10468.8, 2069.9, 87.1, 3.2, 703.4, 0.0, 1.9],

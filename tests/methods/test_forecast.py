@@ -6,8 +6,8 @@ import scoringrules
 import undercount
 from benchmarks.forecasts import flusight
 from tests.support import daily_table
-from undercount.methods.forecast.scores import wis_parts
-from undercount.methods.forecast.weeks import LEVELS
+from undercount.surveillance.forecast.scores import wis_parts
+from undercount.surveillance.forecast.weeks import LEVELS
 
 
 def wide(result, target="wk inc case"):

@@ -5,8 +5,8 @@ import pytest
 
 import undercount
 from tests.support import daily_table, decay, only_region
+from undercount.compartmental.fit.goodness import misfit
 from undercount.data.counts import Series
-from undercount.methods.fit.goodness import misfit
 
 DAYS = np.arange(210)
 

@@ -5,10 +5,10 @@ import pytest
 from scipy import special
 
 from undercount.data.counts import Counts, Series
-from undercount.methods.forecast.paths import sample_paths
-from undercount.methods.forecast.peaks import analogues, season_peak
-from undercount.methods.forecast.rate_change import rate_change
-from undercount.methods.forecast.weeks import LEVELS
+from undercount.surveillance.forecast.paths import sample_paths
+from undercount.surveillance.forecast.peaks import analogues, season_peak
+from undercount.surveillance.forecast.rate_change import rate_change
+from undercount.surveillance.forecast.weeks import LEVELS
 
 LAST = 20_092
 SCORES = special.ndtri(LEVELS)

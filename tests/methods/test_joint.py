@@ -6,9 +6,9 @@ from benchmarks import serosurveys
 from benchmarks.laplace_check import ratios, steady
 from benchmarks.simulated_coverage import outcomes
 from tests.support import central_difference, daily_table, only_region, quantity, total
-from undercount.methods.joint.model import JointModel
-from undercount.methods.joint.settings import JointSettings
 from undercount.model.disease import load_disease
+from undercount.surveillance.joint.model import JointModel
+from undercount.surveillance.joint.settings import JointSettings
 
 
 def test_the_gradient_matches_finite_differences(outbreak):

@@ -9,10 +9,10 @@ from examples.outbreak import after_delay, gamma_days, two_waves
 from tests.support import central_difference, only_region, quantity, total
 from undercount.data.side_tables.surveys import Survey
 from undercount.days import day_of
-from undercount.methods.joint.model import JointModel
-from undercount.methods.joint.settings import JointSettings
 from undercount.model.disease import load_disease
 from undercount.model.files import built_in
+from undercount.surveillance.joint.model import JointModel
+from undercount.surveillance.joint.settings import JointSettings
 
 POPULATION = 500_000
 

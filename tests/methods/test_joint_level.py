@@ -16,11 +16,11 @@ from examples.outbreak import gamma_days
 from tests.support import central_difference, only_region, quantity, total
 from undercount.data.side_tables.surveys import Survey
 from undercount.days import day_of
-from undercount.methods.joint.model import JointModel
-from undercount.methods.joint.settings import JointSettings
-from undercount.methods.reinfection import share_infected
+from undercount.inference.reinfection import share_infected
 from undercount.model.disease import load_disease
 from undercount.model.immunity import Reinfection
+from undercount.surveillance.joint.model import JointModel
+from undercount.surveillance.joint.settings import JointSettings
 
 PEOPLE = 2_000_000
 COVID = load_disease("covid-19")

@@ -11,10 +11,10 @@ from examples.outbreak import gamma_days, sewage
 from tests.support import central_difference, quantity, total
 from undercount.data.options import ReadOptions
 from undercount.data.reader import read
-from undercount.methods.joint.model import JointModel
-from undercount.methods.joint.observations.log_errors import log_error_terms
-from undercount.methods.joint.settings import JointSettings
 from undercount.model.disease import load_disease
+from undercount.surveillance.joint.model import JointModel
+from undercount.surveillance.joint.observations.log_errors import log_error_terms
+from undercount.surveillance.joint.settings import JointSettings
 
 DAYS = 260
 

@@ -7,14 +7,14 @@ import undercount
 from examples.outbreak import gamma_days, two_waves
 from tests.support import central_difference, only_region, quantity, total
 from undercount.data.side_tables.surveys import Survey
-from undercount.methods.joint.model import JointModel
-from undercount.methods.joint.observations import kinds
-from undercount.methods.joint.observations.ratios import ErrorTerms, RatioProcess
-from undercount.methods.joint.observations.surveys import SurveyProcess, usable_surveys
-from undercount.methods.joint.settings import JointSettings
 from undercount.model.disease import load_disease
 from undercount.model.outcomes import Outcome
 from undercount.model.schema import Delay
+from undercount.surveillance.joint.model import JointModel
+from undercount.surveillance.joint.observations import kinds
+from undercount.surveillance.joint.observations.ratios import ErrorTerms, RatioProcess
+from undercount.surveillance.joint.observations.surveys import SurveyProcess, usable_surveys
+from undercount.surveillance.joint.settings import JointSettings
 
 POPULATION = 500_000
 POSITIVE_DAYS = 10

@@ -10,11 +10,11 @@ from benchmarks import rt_coverage, rt_race
 from examples.outbreak import after_delay, gamma_days
 from tests.support import daily_table, only_region, quantity
 from undercount.inference.curvature import Banded, QuadraticApproximation
-from undercount.methods.joint.common_growth import common_growth
-from undercount.methods.joint.model import JointModel
-from undercount.methods.joint.settings import JointSettings
-from undercount.methods.joint.smoothness import GrowthPrior, _Linearised
 from undercount.model.disease import load_disease
+from undercount.surveillance.joint.common_growth import common_growth
+from undercount.surveillance.joint.model import JointModel
+from undercount.surveillance.joint.settings import JointSettings
+from undercount.surveillance.joint.smoothness import GrowthPrior, _Linearised
 
 COVID = load_disease("covid-19")
 DAYS = 84

@@ -6,13 +6,13 @@ import undercount
 from benchmarks import serosurveys
 from tests.support import daily_table, only_region, quantity, total
 from undercount import Model
+from undercount.compartmental.mdl.calibrators import Calibrator
+from undercount.compartmental.mdl.code_length import bits_each
+from undercount.compartmental.mdl.periods import choose_periods
+from undercount.compartmental.mdl.search import adjust_days, scan_rates
+from undercount.compartmental.mdl.smoothing import smoothed
+from undercount.compartmental.mdl.window import Window, compile_for_mdl
 from undercount.engine.program import Program
-from undercount.methods.mdl.calibrators import Calibrator
-from undercount.methods.mdl.code_length import bits_each
-from undercount.methods.mdl.periods import choose_periods
-from undercount.methods.mdl.search import adjust_days, scan_rates
-from undercount.methods.mdl.smoothing import smoothed
-from undercount.methods.mdl.window import Window, compile_for_mdl
 
 
 def test_code_lengths_match_the_published_table():

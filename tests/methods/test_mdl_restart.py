@@ -10,8 +10,8 @@ from scipy import stats
 import undercount
 from examples.outbreak import at_random, two_waves
 from tests.support import daily_table, quantity, total
+from undercount.compartmental.mdl.rate_prior import RateMeasurements, RatePrior
 from undercount.data.side_tables.calendars import Period
-from undercount.methods.mdl.rate_prior import RateMeasurements, RatePrior
 from undercount.model.disease import load_disease
 
 PERIODS = [Period(0, 27), Period(28, 55), Period(56, 139)]

@@ -12,8 +12,8 @@ import undercount
 from tests.support import daily_table
 from undercount.commands.monitor.storage import locked, read_state, save_state
 from undercount.inference.predictive import PredictiveMixture
-from undercount.methods.alerts.state import COVERAGES
-from undercount.methods.alerts.thresholds import decide
+from undercount.surveillance.alerts.state import COVERAGES
+from undercount.surveillance.alerts.thresholds import decide
 
 
 @pytest.fixture

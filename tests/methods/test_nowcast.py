@@ -6,9 +6,9 @@ import pytest
 
 import undercount
 from undercount.data.cleaning.history import ReportingHistory
-from undercount.methods.nowcast.nowcaster import Nowcaster
-from undercount.methods.nowcast.options import NowcastOptions
-from undercount.methods.nowcast.shares import late_reports
+from undercount.surveillance.nowcast.nowcaster import Nowcaster
+from undercount.surveillance.nowcast.options import NowcastOptions
+from undercount.surveillance.nowcast.shares import late_reports
 
 START = 19_000
 

@@ -5,10 +5,10 @@ import undercount
 from benchmarks.qsir_paper import STATES, nine_states, simulated, truth
 from tests.support import central_difference, decay, only_region
 from undercount import Model
-from undercount.methods.quarantine.curves import case_curves
-from undercount.methods.quarantine.gaussian_process import GaussianProcess
-from undercount.methods.quarantine.result import Counterfactual
-from undercount.methods.quarantine.training import Training
+from undercount.compartmental.quarantine.curves import case_curves
+from undercount.compartmental.quarantine.gaussian_process import GaussianProcess
+from undercount.compartmental.quarantine.result import Counterfactual
+from undercount.compartmental.quarantine.training import Training
 from undercount.model.model import declaration
 
 

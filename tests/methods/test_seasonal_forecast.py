@@ -9,13 +9,13 @@ from tests.support import regions_of
 from undercount.data.options import ReadOptions
 from undercount.data.reader import read
 from undercount.days import day_of
-from undercount.methods.forecast.ensemble import MEMBERS, Experience
-from undercount.methods.forecast.history import History
-from undercount.methods.forecast.members import as_weekly_counts, seasonal_member
-from undercount.methods.forecast.seasonal_panel import build_panel
-from undercount.methods.forecast.weeks import MEDIAN, week_ends
-from undercount.methods.late_reporting import LateReporting
 from undercount.model.disease import load_disease
+from undercount.surveillance.forecast.ensemble import MEMBERS, Experience
+from undercount.surveillance.forecast.history import History
+from undercount.surveillance.forecast.members import as_weekly_counts, seasonal_member
+from undercount.surveillance.forecast.seasonal_panel import build_panel
+from undercount.surveillance.forecast.weeks import MEDIAN, week_ends
+from undercount.surveillance.late_reporting import LateReporting
 
 SATURDAYS = pd.date_range("2016-07-02", "2025-03-01", freq="7D")
 PEAK = pd.Timestamp("2025-01-11")

@@ -2,7 +2,7 @@ import numpy as np
 import pytest
 
 from undercount.data.counts import Series
-from undercount.methods.seasons import earlier_seasons, level_of, this_season
+from undercount.surveillance.seasons import earlier_seasons, level_of, this_season
 
 LAST_DAY = 20_000
 

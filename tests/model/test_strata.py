@@ -5,8 +5,8 @@ import pytest
 
 from tests.support import decay
 from undercount import InputError, Model
+from undercount.compartmental.simulation import run_model
 from undercount.engine.program import Program
-from undercount.methods.simulation import run_model
 from undercount.model.age_bands import AgeDistribution, reciprocal
 from undercount.model.files import built_in
 from undercount.model.model import as_declared, as_file, declaration

@@ -4,7 +4,6 @@ from html import escape
 
 from undercount.model.diagram import flow_diagram
 from undercount.model.mathml import equations, name_markup
-from undercount.model.model import Model, as_declared
 from undercount.model.schema import Declaration
 
 # The rest would fill screens, as the weights of a neural network do.
@@ -12,9 +11,8 @@ _MOST_ROWS = 40
 _LEFT = 'style="text-align: left"'
 
 
-def model_html(model: Model) -> str:
+def model_html(declared: Declaration) -> str:
     """A piece of HTML that needs no script and no network."""
-    declared = as_declared(model)
     lines = equations(declared)
     parts = [
         f"<p><b>Model {escape(declared.name)}.</b> {escape(declared.description)}</p>",

@@ -8,6 +8,7 @@ import tomli_w
 
 from undercount.errors import InputError, suggest
 from undercount.model.checks import check_model
+from undercount.model.display import model_html
 from undercount.model.expressions import names_in
 from undercount.model.extension import extended
 from undercount.model.files import FORMAT, explained, locate, read_toml, without_format
@@ -190,9 +191,7 @@ class Model:
 
     def _repr_html_(self) -> str:
         """The flow diagram and the equations, which a notebook shows."""
-        from undercount.model.display import model_html
-
-        return model_html(self)
+        return model_html(as_declared(self))
 
     def __repr__(self) -> str:
         return f"<Model {self.name!r}: {', '.join(self._written.compartments)}>"

@@ -3,8 +3,8 @@
 import numpy as np
 
 from undercount.arrays import Ints
+from undercount.compartmental.assimilation.reconstruction import Reconstruction
 from undercount.inference.annealing import STEPS
-from undercount.methods.assimilation.reconstruction import Reconstruction
 from undercount.report.charts import Chart, Trace, colour
 
 # A logarithmic axis cannot show a cost of zero.

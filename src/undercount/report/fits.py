@@ -3,9 +3,8 @@
 from collections.abc import Sequence
 from typing import TYPE_CHECKING, assert_never
 
-from undercount.days import iso
-from undercount.methods.calibration import NoPopulation
-from undercount.methods.fit.notices import (
+from undercount.compartmental.calibration import NoPopulation
+from undercount.compartmental.fit.notices import (
     ChainsDisagree,
     ChainsTooShort,
     FewImportanceDraws,
@@ -21,12 +20,13 @@ from undercount.methods.fit.notices import (
     SizeExceedsPopulation,
     StartExceedsPopulation,
 )
+from undercount.days import iso
 from undercount.report.notices import population_warning
 from undercount.report.numbers import people, percent
 
 if TYPE_CHECKING:
     # Importing it would load the compiler.
-    from undercount.methods.fit.result import Fit
+    from undercount.compartmental.fit.result import Fit
 
 _MISFIT_REMEDY = "Try --changes auto, a shorter window with --from and --until, or another model."
 

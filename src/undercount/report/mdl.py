@@ -3,9 +3,9 @@
 from collections.abc import Sequence
 from typing import assert_never
 
+from undercount.compartmental.calibration import NoPopulation
+from undercount.compartmental.mdl import notices
 from undercount.days import iso
-from undercount.methods.calibration import NoPopulation
-from undercount.methods.mdl import notices
 from undercount.report.notices import population_warning
 
 

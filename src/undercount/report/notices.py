@@ -1,6 +1,6 @@
 """The wording of notices that several methods can raise."""
 
-from undercount.methods.calibration import NoPopulation
+from undercount.compartmental.calibration import NoPopulation
 
 
 def population_warning(notice: NoPopulation) -> str:

@@ -4,8 +4,8 @@ import math
 from typing import Any
 
 from undercount.days import iso
-from undercount.methods.joint.growth import Trend
 from undercount.report.contents import Fact
+from undercount.surveillance.joint.growth import Trend
 
 # Beyond this, a doubling time says only that little is changing.
 _LONGEST_DAYS = 180

@@ -3,8 +3,8 @@
 from collections.abc import Mapping
 
 from undercount.arrays import Floats, Ints
+from undercount.compartmental.assimilation.reconstruction import Reconstruction
 from undercount.data.counts import Series
-from undercount.methods.assimilation.reconstruction import Reconstruction
 from undercount.report.annealing import cost_chart, steps_chart
 from undercount.report.charts import GREY, Chart, Trace, colour
 from undercount.report.series import grouped_charts

@@ -9,11 +9,11 @@ from undercount.commands.shared.call import Call
 from undercount.commands.shared.failures import recording_failure
 from undercount.commands.shared.modelling import model_choice, read_for_model
 from undercount.commands.shared.public import public_function
+from undercount.compartmental.assimilation.reconstruction import reconstruct
+from undercount.compartmental.assimilation.setup import AnnealingSettings, action_for, measured_from
+from undercount.compartmental.fit.settings import ModelChoice
+from undercount.compartmental.fit.setup import usable_series
 from undercount.data.counts import Counts
-from undercount.methods.assimilation.reconstruction import reconstruct
-from undercount.methods.assimilation.setup import AnnealingSettings, action_for, measured_from
-from undercount.methods.fit.settings import ModelChoice
-from undercount.methods.fit.setup import usable_series
 from undercount.model.model import declaration
 from undercount.report.contents import RegionReport
 from undercount.report.result import Result

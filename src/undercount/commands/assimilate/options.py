@@ -3,7 +3,7 @@
 from dataclasses import dataclass
 
 from undercount.commands.shared.options import DataArgument, DataOptions, ModelArgument, ValueOptions
-from undercount.methods.assimilation.options import AnnealingOptions
+from undercount.compartmental.assimilation.options import AnnealingOptions
 
 
 @dataclass(frozen=True)

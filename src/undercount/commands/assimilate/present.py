@@ -7,17 +7,17 @@ import numpy as np
 
 from undercount.arrays import Floats, Ints
 from undercount.commands.assimilate.charts import reconstruction_charts
-from undercount.data.counts import Series
-from undercount.days import iso
-from undercount.inference.annealing import STEPS
-from undercount.methods.assimilation.notices import (
+from undercount.compartmental.assimilation.notices import (
     EndedAtBound,
     LargeMisfit,
     NoPlateau,
     ReconstructionNotice,
     StartsDisagree,
 )
-from undercount.methods.assimilation.reconstruction import DETERMINED, Reconstruction
+from undercount.compartmental.assimilation.reconstruction import DETERMINED, Reconstruction
+from undercount.data.counts import Series
+from undercount.days import iso
+from undercount.inference.annealing import STEPS
 from undercount.report.contents import Answer, Fact, RegionReport
 from undercount.report.numbers import interval_fact, interval_numbers
 from undercount.report.series import band_columns

@@ -18,18 +18,11 @@ from undercount.data.text.names import NameIndex
 from undercount.data.totals import total_among
 from undercount.days import day_of, iso
 from undercount.errors import InputError
-from undercount.methods.forecast.backtest import (
-    BASELINE,
-    OURS,
-    TASK,
-    replay,
-    score,
-    summarise,
-)
-from undercount.methods.forecast.history import DEADLINE_DAYS, History
-from undercount.methods.forecast.weeks import LEVELS, TARGETS, saturday_after
-from undercount.methods.nowcast.options import NowcastOptions
 from undercount.report.result import Result
+from undercount.surveillance.forecast.backtest import BASELINE, OURS, TASK, replay, score, summarise
+from undercount.surveillance.forecast.history import DEADLINE_DAYS, History
+from undercount.surveillance.forecast.weeks import LEVELS, TARGETS, saturday_after
+from undercount.surveillance.nowcast.options import NowcastOptions
 
 _USUAL_WEEKS = 12
 _MOST_WEEKS = 52

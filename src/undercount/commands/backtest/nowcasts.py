@@ -12,14 +12,14 @@ from undercount.commands.shared.nowcasting import prepare_nowcasts
 from undercount.commands.shared.options import FitOptions
 from undercount.days import day_of, iso
 from undercount.errors import InputError
-from undercount.methods.forecast.scores import wis_parts
-from undercount.methods.forecast.weeks import LEVELS
-from undercount.methods.nowcast.backtest import PastNowcast, publication_days, replay
-from undercount.methods.nowcast.nowcaster import DRAWS, Nowcaster
 from undercount.report.charts import Chart, Trace, colour
 from undercount.report.contents import Answer, Fact, RegionReport
 from undercount.report.result import Result
 from undercount.report.tables import dates
+from undercount.surveillance.forecast.scores import wis_parts
+from undercount.surveillance.forecast.weeks import LEVELS
+from undercount.surveillance.nowcast.backtest import PastNowcast, publication_days, replay
+from undercount.surveillance.nowcast.nowcaster import DRAWS, Nowcaster
 
 QUESTION = "How good have such nowcasts been?"
 _OURS, _FROZEN = "undercount", "frozen"

@@ -9,8 +9,8 @@ from undercount.commands.shared.options import (
     ForecasterOptions,
 )
 from undercount.days import DateLike
-from undercount.methods.nowcast.options import NowcastOptions
 from undercount.options import Option
+from undercount.surveillance.nowcast.options import NowcastOptions
 
 
 @dataclass(frozen=True)

@@ -7,12 +7,12 @@ import pandas as pd
 
 from undercount.arrays import Floats
 from undercount.days import iso
-from undercount.methods.forecast.backtest import BASELINE, MEASURES, OURS, TASK, calibration_curve
-from undercount.methods.forecast.weeks import LEVELS, TARGETS
 from undercount.report.charts import GREY, Chart, Trace, colour
 from undercount.report.contents import Answer, Fact, RegionReport
 from undercount.report.numbers import rounded
 from undercount.report.tables import dates
+from undercount.surveillance.forecast.backtest import BASELINE, MEASURES, OURS, TASK, calibration_curve
+from undercount.surveillance.forecast.weeks import LEVELS, TARGETS
 
 QUESTION = "How good have such forecasts been?"
 SCHEMAS = {

@@ -22,12 +22,12 @@ from undercount.data.counts import Counts
 from undercount.data.text.names import NameIndex
 from undercount.days import SATURDAY
 from undercount.errors import NumericalError
-from undercount.methods.forecast.weeks import summable
-from undercount.methods.joint.estimate import JointEstimate, estimate_joint
-from undercount.methods.joint.total import RegionSum
-from undercount.methods.seasons import earlier_seasons, level_of, this_season
 from undercount.report.contents import Answer, RegionReport
 from undercount.report.fits import failure_reason, fit_warning
+from undercount.surveillance.forecast.weeks import summable
+from undercount.surveillance.joint.estimate import JointEstimate, estimate_joint
+from undercount.surveillance.joint.total import RegionSum
+from undercount.surveillance.seasons import earlier_seasons, level_of, this_season
 
 
 def analyse(part: Part, as_read: list[Counts]) -> list[Entry]:

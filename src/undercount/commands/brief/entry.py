@@ -4,10 +4,10 @@ from dataclasses import dataclass, field
 from typing import Literal, NamedTuple, TypeAlias
 
 from undercount.arrays import Floats
-from undercount.methods.forecast.result import Forecast
-from undercount.methods.joint.growth import Trend, Verdict
-from undercount.methods.seasons import THRESHOLDS, Level
 from undercount.report.contents import Status
+from undercount.surveillance.forecast.result import Forecast
+from undercount.surveillance.joint.growth import Trend, Verdict
+from undercount.surveillance.seasons import THRESHOLDS, Level
 
 Topic: TypeAlias = Literal["latest", "trend", "level", "infections", "forecast"]
 

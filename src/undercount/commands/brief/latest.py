@@ -8,11 +8,11 @@ from undercount.arrays import Floats
 from undercount.commands.brief.entry import Latest
 from undercount.commands.shared.call import Call
 from undercount.data.counts import Counts, Series
-from undercount.methods.estimates import quantiles
-from undercount.methods.forecast.weeks import summable, weekly
-from undercount.methods.late_reporting import LateReporting
-from undercount.methods.nowcast.nowcaster import Nowcaster
-from undercount.methods.nowcast.options import NowcastOptions
+from undercount.inference.estimates import quantiles
+from undercount.surveillance.forecast.weeks import summable, weekly
+from undercount.surveillance.late_reporting import LateReporting
+from undercount.surveillance.nowcast.nowcaster import Nowcaster
+from undercount.surveillance.nowcast.options import NowcastOptions
 
 # The series to show, in order of preference. Admissions depend least on who gets tested.
 _PREFERRED = ("admissions", "cases", "visit_share", "deaths")

@@ -10,9 +10,9 @@ from undercount.commands.brief.wording import (
     latest_text,
     region_label,
 )
-from undercount.methods.joint.growth import Verdict
 from undercount.report.overview import in_words
 from undercount.report.trend import pace
+from undercount.surveillance.joint.growth import Verdict
 
 # A longer list names the first few, and counts the rest.
 _MOST_NAMES = 5

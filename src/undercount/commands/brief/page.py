@@ -5,10 +5,10 @@ from pathlib import Path
 from undercount.commands.brief import opening, small_chart, wording
 from undercount.commands.brief.entry import Entry
 from undercount.commands.brief.present import entries_of
-from undercount.methods.seasons import LOW_SHARE_OF_PEAK, THRESHOLDS
 from undercount.report.contents import Run
 from undercount.report.glossary import terms_in
 from undercount.report.page import load_template
+from undercount.surveillance.seasons import LOW_SHARE_OF_PEAK, THRESHOLDS
 from undercount.version import __version__
 
 # Beyond these, the page would be too large to send. It shows the most pressing, and says so.

@@ -9,13 +9,13 @@ import numpy as np
 from undercount.arrays import Floats, Ints
 from undercount.commands.brief import opening, wording
 from undercount.commands.brief.entry import Entry
-from undercount.methods.seasons import WEEKS, WEEKS_SO_FAR
 from undercount.report.charts import GREY, Chart, Trace, colour
 from undercount.report.contents import Answer, Fact, RegionReport, Run
 from undercount.report.numbers import interval_numbers, interval_text, people
 from undercount.report.tables import dates
 from undercount.report.text import aligned
 from undercount.report.trend import trend_numbers, verdict_sentence
+from undercount.surveillance.seasons import WEEKS, WEEKS_SO_FAR
 
 QUESTION = "What is rising this week?"
 SCHEMAS = {

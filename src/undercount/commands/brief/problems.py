@@ -6,8 +6,8 @@ from undercount.commands.brief.entry import Latest, Problem
 from undercount.commands.shared.joint_wording import terms, warning_sentence
 from undercount.data.counts import Counts
 from undercount.days import day_of, iso
-from undercount.methods.joint import notices
-from undercount.methods.joint.estimate import JointEstimate
+from undercount.surveillance.joint import notices
+from undercount.surveillance.joint.estimate import JointEstimate
 
 # What happened longer ago than this hardly moves the latest trend.
 _RECENT_DAYS = 28

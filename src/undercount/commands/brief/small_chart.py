@@ -8,8 +8,8 @@ from undercount.arrays import Floats, Ints
 from undercount.commands.brief.entry import Entry
 from undercount.commands.brief.present import season_days
 from undercount.days import date_of
-from undercount.methods.seasons import WEEKS_SO_FAR
 from undercount.report.numbers import percent
+from undercount.surveillance.seasons import WEEKS_SO_FAR
 
 # In the units of the SVG, which are fine enough for whole numbers to draw a smooth line.
 WIDTH, HEIGHT = 640, 270

@@ -7,9 +7,9 @@ from typing import NamedTuple
 from undercount.commands.brief.entry import Entry, Latest, Problem, Topic
 from undercount.commands.shared.joint_wording import terms
 from undercount.days import date_of
-from undercount.methods.joint.growth import Verdict
 from undercount.report.numbers import interval_parts, interval_text, people, percent
 from undercount.report.trend import chance, pace, trend_facts
+from undercount.surveillance.joint.growth import Verdict
 
 _DISEASES = {
     "covid-19": "COVID-19",

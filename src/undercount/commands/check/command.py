@@ -6,8 +6,8 @@ from undercount.commands.check.options import Options
 from undercount.commands.check.present import QUESTION, SCHEMAS, check_report
 from undercount.commands.shared.call import Call
 from undercount.commands.shared.public import public_function
-from undercount.methods.coherence import coherence
 from undercount.report.result import Result
+from undercount.surveillance.coherence import coherence
 
 
 def run(call: Call, options: Options) -> Result:

@@ -8,12 +8,12 @@ import numpy as np
 from undercount.commands.check.wastewater import add_samples, sample_summary
 from undercount.data.counts import Counts, Series
 from undercount.days import iso
-from undercount.methods.coherence import Coherence
 from undercount.report.charts import COLOURS, GREY, Chart, Trace, colour
 from undercount.report.contents import Answer, Fact, RegionReport
 from undercount.report.numbers import rounded
 from undercount.report.series import per_step, per_step_label, usual_days
 from undercount.report.tables import dates
+from undercount.surveillance.coherence import Coherence
 
 QUESTION = "How were my files read, and what was repaired?"
 SCHEMAS = {

@@ -8,10 +8,10 @@ from undercount.commands.shared.annealing import annealing_settings
 from undercount.commands.shared.call import Call
 from undercount.commands.shared.modelling import model_choice, population_for
 from undercount.commands.shared.public import public_function
+from undercount.compartmental.assimilation.design import Study
+from undercount.compartmental.assimilation.options import listed
+from undercount.compartmental.assimilation.twin import Twin
 from undercount.errors import InputError, check_choice
-from undercount.methods.assimilation.design import Study
-from undercount.methods.assimilation.options import listed
-from undercount.methods.assimilation.twin import Twin
 from undercount.model.model import declaration
 from undercount.options import as_list
 from undercount.report.result import Result

@@ -10,8 +10,14 @@ from undercount.commands.shared.options import (
     RunOptions,
     ValueOptions,
 )
+from undercount.compartmental.assimilation.options import (
+    INITIAL,
+    LEAST_DAYS,
+    STARTS,
+    AnnealingOptions,
+    Initial,
+)
 from undercount.data.limits import MAX_DAYS
-from undercount.methods.assimilation.options import INITIAL, LEAST_DAYS, STARTS, AnnealingOptions, Initial
 from undercount.options import Option
 
 

@@ -5,8 +5,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from undercount.methods.assimilation.design import RankedSet, Recovery, Study
-from undercount.methods.assimilation.reconstruction import DETERMINED, Reconstruction
+from undercount.compartmental.assimilation.design import RankedSet, Recovery, Study
+from undercount.compartmental.assimilation.reconstruction import DETERMINED, Reconstruction
 from undercount.report.annealing import cost_chart, steps_chart
 from undercount.report.charts import GREY, Trace
 from undercount.report.contents import Answer, Columns, Fact, RegionReport

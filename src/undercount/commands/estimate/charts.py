@@ -7,10 +7,10 @@ import numpy as np
 from undercount.arrays import Floats, Ints
 from undercount.commands.estimate.levels import level_charts
 from undercount.commands.shared.joint_wording import terms
-from undercount.methods.estimates import AnyEstimate, SurveyFit
-from undercount.methods.joint.estimate import JointEstimate
+from undercount.inference.estimates import AnyEstimate, SurveyFit
 from undercount.report.charts import GREY, Chart, Drawable, Trace, colour
 from undercount.report.series import observed_trace, per_step, per_step_label, usual_days
+from undercount.surveillance.joint.estimate import JointEstimate
 
 _COLOURS = {"joint": colour(0), "mdl": colour(1), "base": colour(2)}
 

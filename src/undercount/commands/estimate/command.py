@@ -19,18 +19,18 @@ from undercount.commands.shared.late_reports import corrected, late_reporting
 from undercount.commands.shared.public import public_function
 from undercount.data.counts import Counts
 from undercount.errors import NumericalError
-from undercount.methods.joint.estimate import estimate_joint, joint_paths
-from undercount.methods.joint.observations.kinds import usable_series
-from undercount.methods.joint.options import JointOptions
-from undercount.methods.joint.settings import JointSettings
 from undercount.options import as_list, definitions_of
 from undercount.report.contents import Prepended, RegionReport
 from undercount.report.draws import Draws
 from undercount.report.result import Result
+from undercount.surveillance.joint.estimate import estimate_joint, joint_paths
+from undercount.surveillance.joint.observations.kinds import usable_series
+from undercount.surveillance.joint.options import JointOptions
+from undercount.surveillance.joint.settings import JointSettings
 from undercount.tasks import ParallelMap
 
 if TYPE_CHECKING:
-    from undercount.methods.mdl.chains import MdlSettings
+    from undercount.compartmental.mdl.chains import MdlSettings
 
 
 def run(call: Call, options: Options) -> Result:
@@ -120,17 +120,13 @@ class _Task:
         if method == "joint" or self.by_model is None:
             joint = estimate_joint(counts, settings, self.seed)
             return parts.applied_to(joint) if parts else joint
-        from undercount.methods.mdl.estimate import estimate_by_model
-        from undercount.methods.mdl.measures import rho
+        from undercount.commands.shared.mdl import mdl_evidence
+        from undercount.compartmental.mdl.estimate import estimate_by_model
+        from undercount.compartmental.mdl.measures import rho
 
-        found = estimate_by_model(
-            replace(counts.completed(), wastewater=None),
-            self.by_model,
-            settings,
-            method,
-            self.seed,
-            parallel_map,
-        )
+        counts = replace(counts.completed(), wastewater=None)
+        evidence = mdl_evidence(counts, settings)
+        found = estimate_by_model(counts, self.by_model, evidence, method, self.seed, parallel_map)
         if base:
             found.numbers["rho"] = rho(base.numbers["rmse"], found.numbers["rmse"])
         return found

@@ -2,12 +2,12 @@
 
 import numpy as np
 
-from undercount.methods.estimates import SampleFit
-from undercount.methods.joint.estimate import JointEstimate
+from undercount.inference.estimates import SampleFit
 from undercount.report.charts import GREY, Chart, Drawable, Trace, colour
 from undercount.report.contents import Columns, RegionReport
 from undercount.report.series import band_columns
 from undercount.report.tables import dates
+from undercount.surveillance.joint.estimate import JointEstimate
 
 # More would make the report too large to send.
 _MOST_SITES_SHOWN = 60

@@ -14,8 +14,8 @@ from undercount.commands.shared.options import (
     SubPeriodOptions,
     WastewaterOptions,
 )
+from undercount.compartmental.mdl.options import MdlOptions
 from undercount.data.options import Source
-from undercount.methods.mdl.options import MdlOptions
 from undercount.options import Option, as_list
 
 EstimateMethod: TypeAlias = Literal["joint", "mdl", "base"]

@@ -8,11 +8,10 @@ import numpy as np
 
 from undercount.commands.estimate.levels import add_level_tables
 from undercount.commands.shared import joint_wording
+from undercount.compartmental.mdl.notices import MdlNotice
 from undercount.data.counts import Counts
 from undercount.days import iso
-from undercount.methods.estimates import Estimate, SurveyFit
-from undercount.methods.joint.estimate import JointEstimate
-from undercount.methods.mdl.notices import MdlNotice
+from undercount.inference.estimates import Estimate, SurveyFit
 from undercount.model.disease import Disease
 from undercount.report.contents import Answer, Columns, Fact, RegionReport
 from undercount.report.mdl import failure_of, mdl_sentence
@@ -28,6 +27,7 @@ from undercount.report.numbers import (
 from undercount.report.series import band_columns
 from undercount.report.tables import dates
 from undercount.report.trend import trend_facts, trend_numbers, verdict_sentence
+from undercount.surveillance.joint.estimate import JointEstimate
 
 MethodEstimate: TypeAlias = JointEstimate | Estimate[MdlNotice, MdlNotice]
 

@@ -7,8 +7,8 @@ import numpy as np
 from undercount.commands.estimate.present import SHARED_CORRELATION
 from undercount.commands.shared.call import Call
 from undercount.data.counts import Counts
-from undercount.methods.joint.total import RegionSum
 from undercount.report.contents import RegionReport
+from undercount.surveillance.joint.total import RegionSum
 
 
 def sum_of_estimates(call: Call, total: Counts, reports: Iterable[RegionReport]) -> RegionSum | None:

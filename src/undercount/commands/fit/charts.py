@@ -5,9 +5,9 @@ from collections.abc import Mapping
 import numpy as np
 
 from undercount.arrays import Floats
+from undercount.compartmental.fit.result import Fit
+from undercount.inference.estimates import quantiles
 from undercount.inference.profiles import CUTOFF, Profile
-from undercount.methods.estimates import quantiles
-from undercount.methods.fit.result import Fit
 from undercount.report.charts import Chart, Drawable, Trace, colour
 from undercount.report.corner import Corner
 from undercount.report.series import observed_trace, per_step, per_step_label

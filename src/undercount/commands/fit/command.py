@@ -10,10 +10,10 @@ from undercount.commands.shared.failures import recording_failure
 from undercount.commands.shared.fit_file import StoredRegion, fit_text
 from undercount.commands.shared.modelling import fit_settings, read_for_model
 from undercount.commands.shared.public import public_function
+from undercount.compartmental.fit.fitting import fit_region, with_profiles
+from undercount.compartmental.fit.result import Fit, predict
+from undercount.compartmental.fit.settings import FitSettings
 from undercount.data.counts import Counts
-from undercount.methods.fit.fitting import fit_region, with_profiles
-from undercount.methods.fit.result import Fit, predict
-from undercount.methods.fit.settings import FitSettings
 from undercount.report.contents import RegionReport
 from undercount.report.draws import Draws
 from undercount.report.result import Result

@@ -10,7 +10,7 @@ from undercount.commands.shared.options import (
     FitOptions,
     ModelArgument,
 )
-from undercount.methods.fit.options import Method
+from undercount.compartmental.fit.options import Method
 from undercount.options import Option
 
 

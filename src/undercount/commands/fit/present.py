@@ -11,12 +11,12 @@ import numpy as np
 from undercount.arrays import Floats
 from undercount.commands.fit.charts import fit_charts
 from undercount.commands.fit.tables import add_tables
+from undercount.compartmental.fit.changes import Optimum
+from undercount.compartmental.fit.result import Fit
+from undercount.compartmental.fit.setup import split_by_stratum
 from undercount.data.counts import Counts
 from undercount.days import iso
-from undercount.methods.estimates import quantiles
-from undercount.methods.fit.changes import Optimum
-from undercount.methods.fit.result import Fit
-from undercount.methods.fit.setup import split_by_stratum
+from undercount.inference.estimates import quantiles
 from undercount.model.model import as_file
 from undercount.model.periods import change_times
 from undercount.model.reproduction import basic_reproduction_number

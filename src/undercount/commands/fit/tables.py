@@ -5,8 +5,8 @@ from collections.abc import Mapping
 import numpy as np
 
 from undercount.arrays import Floats
-from undercount.methods.estimates import quantiles
-from undercount.methods.fit.result import Fit
+from undercount.compartmental.fit.result import Fit
+from undercount.inference.estimates import quantiles
 from undercount.report.contents import RegionReport
 from undercount.report.series import band_columns
 from undercount.report.tables import dates

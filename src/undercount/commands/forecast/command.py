@@ -13,13 +13,12 @@ from undercount.commands.shared.failures import recording_failure
 from undercount.commands.shared.forecasting import prepare
 from undercount.commands.shared.public import public_function
 from undercount.data.side_tables.hub_tasks import read_hub
-from undercount.errors import InputError
-from undercount.methods.estimates import NoSignal
-from undercount.methods.forecast.result import Forecast
-from undercount.methods.forecast.weeks import week_ends
+from undercount.errors import InputError, NoSignal
 from undercount.report.contents import RegionReport
 from undercount.report.hub import check_name
 from undercount.report.result import Result, with_submission
+from undercount.surveillance.forecast.result import Forecast
+from undercount.surveillance.forecast.weeks import week_ends
 
 
 def run(call: Call, options: Options) -> Result:

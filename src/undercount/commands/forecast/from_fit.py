@@ -8,15 +8,15 @@ from undercount.commands.shared.call import Call
 from undercount.commands.shared.earlier_fit import reuse_fit
 from undercount.commands.shared.late_reports import records_with_versions
 from undercount.commands.shared.options import LateReportOptions, WastewaterOptions
+from undercount.compartmental.fit.setup import outputs_for
 from undercount.data.counts import Counts
 from undercount.errors import InputError
-from undercount.methods.fit.setup import outputs_for
-from undercount.methods.forecast.by_model import ModelForecaster
-from undercount.methods.forecast.history import History
-from undercount.methods.forecast.result import Forecaster
-from undercount.methods.forecast.weeks import TARGETS
-from undercount.methods.late_reporting import LateReporting
 from undercount.report.result import Result
+from undercount.surveillance.forecast.by_model import ModelForecaster
+from undercount.surveillance.forecast.history import History
+from undercount.surveillance.forecast.result import Forecaster
+from undercount.surveillance.forecast.weeks import TARGETS
+from undercount.surveillance.late_reporting import LateReporting
 
 
 def prepare_from_fit(

@@ -8,9 +8,6 @@ import numpy as np
 from undercount.commands.shared.forecasting import set_aside_warning
 from undercount.data.counts import Counts, Series
 from undercount.days import iso
-from undercount.methods.forecast.ensemble import MEMBERS, Combination
-from undercount.methods.forecast.result import Forecast, ForecastMethod, Projection
-from undercount.methods.forecast.weeks import latest_week, summable, weekly
 from undercount.report.charts import GREY, Chart, Trace, colour
 from undercount.report.contents import Answer, Fact, RegionReport
 from undercount.report.fits import failure_reason, fit_warning
@@ -22,6 +19,9 @@ from undercount.report.numbers import (
     percent,
     rounded,
 )
+from undercount.surveillance.forecast.ensemble import MEMBERS, Combination
+from undercount.surveillance.forecast.result import Forecast, ForecastMethod, Projection
+from undercount.surveillance.forecast.weeks import latest_week, summable, weekly
 
 QUESTION = "What will the next weeks bring?"
 _WEEKS_SHOWN = 20

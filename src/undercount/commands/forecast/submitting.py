@@ -14,14 +14,14 @@ from undercount.data.counts import Counts
 from undercount.data.side_tables.hub_tasks import HubTask
 from undercount.days import day_of, iso
 from undercount.errors import InputError
-from undercount.methods.forecast.history import History
-from undercount.methods.forecast.paths import sample_paths
-from undercount.methods.forecast.peaks import DRAWS, Peak, analogues, season_peak
-from undercount.methods.forecast.rate_change import CATEGORIES, rate_change
-from undercount.methods.forecast.result import PATHS, Forecast
-from undercount.methods.forecast.revisions import final_quantiles
-from undercount.methods.forecast.weeks import MEDIAN, TARGETS, at_levels
 from undercount.report.hub import Submission, output_rows, rejection, submission, task_table
+from undercount.surveillance.forecast.history import History
+from undercount.surveillance.forecast.paths import sample_paths
+from undercount.surveillance.forecast.peaks import DRAWS, Peak, analogues, season_peak
+from undercount.surveillance.forecast.rate_change import CATEGORIES, rate_change
+from undercount.surveillance.forecast.result import PATHS, Forecast
+from undercount.surveillance.forecast.revisions import final_quantiles
+from undercount.surveillance.forecast.weeks import MEDIAN, TARGETS, at_levels
 from undercount.tasks import random_stream
 
 _YEAR_DAYS = 364

@@ -7,10 +7,10 @@ import numpy as np
 from undercount.commands.forecast.hub_round import HubRound
 from undercount.commands.forecast.submitting import in_hub_units, taken_weeks
 from undercount.days import iso
-from undercount.methods.forecast.result import PATHS, Forecast
-from undercount.methods.forecast.weeks import LEVELS, TARGETS, at_levels
 from undercount.report.contents import RegionReport
 from undercount.report.hub import COLUMNS, output_rows
+from undercount.surveillance.forecast.result import PATHS, Forecast
+from undercount.surveillance.forecast.weeks import LEVELS, TARGETS, at_levels
 
 SCHEMAS = {"forecast": COLUMNS, "samples": COLUMNS}
 

@@ -6,9 +6,9 @@ import numpy as np
 
 from undercount.arrays import Floats, Ints
 from undercount.days import day_of
-from undercount.methods.alerts.growth import WEEK
-from undercount.methods.alerts.state import Band, DailyForecast, NestedBands, RegionState
 from undercount.report.charts import GREY, Chart, Trace, colour
+from undercount.surveillance.alerts.growth import WEEK
+from undercount.surveillance.alerts.state import Band, DailyForecast, NestedBands, RegionState
 
 # The counts shown before the oldest forecast.
 _DAYS_BEFORE = 42

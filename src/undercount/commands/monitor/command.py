@@ -20,16 +20,15 @@ from undercount.data.cleaning.records import RawRegion
 from undercount.data.counts import Counts
 from undercount.data.reader import Dataset
 from undercount.days import date_of, day_of, iso
-from undercount.errors import InputError
-from undercount.methods.alerts.predictors import JointPredictor, Predictor
-from undercount.methods.alerts.state import RegionState
-from undercount.methods.alerts.updating import Monitor, days_to_watch
-from undercount.methods.alerts.versions import KnownWeeks, weeks_as_published
-from undercount.methods.estimates import NoSignal
-from undercount.methods.joint.settings import JointSettings
-from undercount.methods.late_reporting import LateReporting
+from undercount.errors import InputError, NoSignal
 from undercount.report.contents import RegionReport
 from undercount.report.result import Result
+from undercount.surveillance.alerts.predictors import JointPredictor, Predictor
+from undercount.surveillance.alerts.state import RegionState
+from undercount.surveillance.alerts.updating import Monitor, days_to_watch
+from undercount.surveillance.alerts.versions import KnownWeeks, weeks_as_published
+from undercount.surveillance.joint.settings import JointSettings
+from undercount.surveillance.late_reporting import LateReporting
 
 
 class _Method(NamedTuple):
@@ -94,8 +93,8 @@ def _method_and_data(call: Call, options: Options) -> tuple[_Method, Dataset]:
         return method, dataset
     # Imported here, so that the joint method never waits for Numba.
     from undercount.commands.shared.modelling import check_pairing, fit_settings
-    from undercount.methods.alerts.by_model import ModelPredictor
     from undercount.model.model import declaration
+    from undercount.surveillance.alerts.by_model import ModelPredictor
 
     settings = fit_settings(options.model, "mcmc", options)
     dataset = call.read(options.data, settings.choice.series())

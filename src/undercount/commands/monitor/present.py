@@ -12,9 +12,9 @@ from undercount.commands.monitor.charts import (
     scores_chart,
 )
 from undercount.commands.monitor.rises import RISE_RULE, growth_fact, rise_fact, rise_headline, rise_note
-from undercount.methods.alerts.state import RegionState, Score
 from undercount.report.contents import Answer, Fact, RegionReport
 from undercount.report.numbers import interval_fact, people
+from undercount.surveillance.alerts.state import RegionState, Score
 
 QUESTION = "Is today's count a surprise?"
 SCHEMAS = {

@@ -2,9 +2,9 @@
 
 import numpy as np
 
-from undercount.methods.alerts.rises import LEAST_GROWTH, LONG, SHORT
-from undercount.methods.alerts.state import RegionState, Trend
 from undercount.report.contents import Fact
+from undercount.surveillance.alerts.rises import LEAST_GROWTH, LONG, SHORT
+from undercount.surveillance.alerts.state import RegionState, Trend
 
 RISE_RULE = (
     f"A rise is growth of over {LEAST_GROWTH:.0%} a week, through the last {SHORT} or {LONG} weeks, that "

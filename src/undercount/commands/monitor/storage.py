@@ -11,8 +11,8 @@ from pydantic import ValidationError
 
 from undercount.errors import InputError
 from undercount.folders import move, writing
-from undercount.methods.alerts.state import FORMAT, RegionState, migrate
 from undercount.report.saving import file_name
+from undercount.surveillance.alerts.state import FORMAT, RegionState, migrate
 
 
 @contextmanager

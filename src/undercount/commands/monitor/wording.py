@@ -3,7 +3,9 @@
 from typing import assert_never
 
 from undercount.days import iso
-from undercount.methods.alerts.notices import (
+from undercount.report.fits import fit_warning
+from undercount.report.numbers import interval_text, two_places
+from undercount.surveillance.alerts.notices import (
     ChangePointTest,
     CountsEndEarlier,
     CountsRevised,
@@ -16,9 +18,7 @@ from undercount.methods.alerts.notices import (
     RtComparison,
     SettingsChanged,
 )
-from undercount.methods.alerts.updating import Monitor
-from undercount.report.fits import fit_warning
-from undercount.report.numbers import interval_text, two_places
+from undercount.surveillance.alerts.updating import Monitor
 
 
 def write_texts(monitor: Monitor) -> None:

@@ -5,8 +5,8 @@ from typing import Annotated
 
 from undercount.commands.shared.options import DataArgument, DataOptions
 from undercount.data.options import Source
-from undercount.methods.nowcast.options import NowcastOptions
 from undercount.options import Option
+from undercount.surveillance.nowcast.options import NowcastOptions
 
 
 @dataclass(frozen=True)

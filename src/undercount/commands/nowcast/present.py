@@ -7,15 +7,15 @@ import numpy as np
 
 from undercount.arrays import Floats, Ints
 from undercount.days import iso
-from undercount.methods.forecast.weeks import LEVELS
-from undercount.methods.nowcast.backtest import PastNowcast
-from undercount.methods.nowcast.options import NowcastOptions
-from undercount.methods.nowcast.predictive import Nowcast, moving_sums
-from undercount.methods.nowcast.shares import Completeness
 from undercount.report.charts import GREY, Chart, Trace, colour
 from undercount.report.contents import Answer, Fact, RegionReport
 from undercount.report.numbers import interval_fact, interval_numbers, interval_text, people, percent
 from undercount.report.tables import dates
+from undercount.surveillance.forecast.weeks import LEVELS
+from undercount.surveillance.nowcast.backtest import PastNowcast
+from undercount.surveillance.nowcast.options import NowcastOptions
+from undercount.surveillance.nowcast.predictive import Nowcast, moving_sums
+from undercount.surveillance.nowcast.shares import Completeness
 
 QUESTION = "What will the recent counts be once the late reports are in?"
 SCHEMAS = {

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from undercount.methods.quarantine.result import QuarantineFit
+from undercount.compartmental.quarantine.result import QuarantineFit
 from undercount.report.charts import GREY, Chart, Drawable, Trace, colour
 from undercount.report.corner import Corner
 

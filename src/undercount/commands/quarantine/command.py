@@ -10,16 +10,15 @@ from undercount.commands.quarantine.present import QUESTION, SCHEMAS, add_quaran
 from undercount.commands.shared.call import Call
 from undercount.commands.shared.failures import recording_failure
 from undercount.commands.shared.public import public_function
+from undercount.compartmental.calibration import model_population, population_notices
+from undercount.compartmental.quarantine.curves import case_curves
+from undercount.compartmental.quarantine.options import QsirOptions
+from undercount.compartmental.quarantine.study import fit_quarantine
 from undercount.data.counts import Counts
 from undercount.data.options import Source
 from undercount.data.side_tables.calendars import read_reopenings
 from undercount.days import DateLike, day_of, iso
-from undercount.errors import InputError
-from undercount.methods.calibration import model_population, population_notices
-from undercount.methods.estimates import NoSignal
-from undercount.methods.quarantine.curves import case_curves
-from undercount.methods.quarantine.options import QsirOptions
-from undercount.methods.quarantine.study import fit_quarantine
+from undercount.errors import InputError, NoSignal
 from undercount.report.contents import RegionReport
 from undercount.report.notices import population_warning
 from undercount.report.result import Result

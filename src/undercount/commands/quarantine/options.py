@@ -7,9 +7,9 @@ from undercount.commands.shared.options import (
     DataArgument,
     DataOptions,
 )
+from undercount.compartmental.quarantine.options import QsirOptions
 from undercount.data.options import Source
 from undercount.days import DateLike
-from undercount.methods.quarantine.options import QsirOptions
 from undercount.options import Option
 
 

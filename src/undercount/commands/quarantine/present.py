@@ -6,7 +6,7 @@ import numpy as np
 
 from undercount.commands.quarantine.charts import quarantine_charts
 from undercount.commands.quarantine.wording import quarantine_answer
-from undercount.methods.quarantine.result import QuarantineFit
+from undercount.compartmental.quarantine.result import QuarantineFit
 from undercount.model.model import as_file
 from undercount.report.contents import RegionReport
 from undercount.report.saving import file_name

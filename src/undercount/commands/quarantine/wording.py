@@ -3,8 +3,7 @@
 from collections.abc import Sequence
 from typing import Any, assert_never
 
-from undercount.days import iso
-from undercount.methods.quarantine.notices import (
+from undercount.compartmental.quarantine.notices import (
     GrowingBeforeReopening,
     NoCounterfactual,
     NoFallInQ,
@@ -14,7 +13,8 @@ from undercount.methods.quarantine.notices import (
     RunawayCounterfactual,
     TotalMissed,
 )
-from undercount.methods.quarantine.result import QuarantineFit, bootstrap_band
+from undercount.compartmental.quarantine.result import QuarantineFit, bootstrap_band
+from undercount.days import iso
 from undercount.report.contents import Answer, Fact
 from undercount.report.numbers import (
     interval_fact,

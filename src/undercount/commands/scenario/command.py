@@ -15,28 +15,28 @@ from undercount.commands.shared.call import Call
 from undercount.commands.shared.earlier_fit import reuse_fit
 from undercount.commands.shared.failures import recording_failure
 from undercount.commands.shared.fit_file import StoredRegion
-from undercount.commands.shared.mdl import mdl_settings
+from undercount.commands.shared.mdl import mdl_evidence, mdl_settings
 from undercount.commands.shared.modelling import fit_settings, model_choice, read_for_model
 from undercount.commands.shared.options import FitOptions, StartOptions, SubPeriodOptions
 from undercount.commands.shared.public import public_function
+from undercount.compartmental.fit.fitting import fit_region
+from undercount.compartmental.fit.result import Fit
+from undercount.compartmental.fit.settings import FitSettings, ModelChoice
+from undercount.compartmental.mdl.chains import MdlSettings
+from undercount.compartmental.mdl.onward import fit_onward
+from undercount.compartmental.scenarios.comparison import compare
+from undercount.compartmental.scenarios.start import Start
 from undercount.data.counts import Counts, Population
 from undercount.data.options import sources_of
 from undercount.days import day_of
 from undercount.errors import InputError, check_choice, check_range
-from undercount.methods.fit.fitting import fit_region
-from undercount.methods.fit.result import Fit
-from undercount.methods.fit.settings import FitSettings, ModelChoice
-from undercount.methods.joint.settings import JointSettings
-from undercount.methods.mdl.chains import MdlSettings
-from undercount.methods.mdl.onward import fit_onward
-from undercount.methods.scenarios.comparison import compare
-from undercount.methods.scenarios.start import Start
 from undercount.model.interventions import with_interventions
 from undercount.model.model import declaration
 from undercount.model.scenarios import Scenario, ScenarioFile, load_scenarios
 from undercount.options import as_list
 from undercount.report.contents import RegionReport
 from undercount.report.result import Result
+from undercount.surveillance.joint.settings import JointSettings
 from undercount.tasks import ParallelMap
 
 
@@ -194,7 +194,7 @@ def _by_sub_periods(
 ) -> RegionReport:
     report = RegionReport(counts.region)
     with recording_failure(report, counts):
-        fit = fit_onward(counts, settings, joint_settings, method, seed, parallel_map)
+        fit = fit_onward(counts, settings, mdl_evidence(counts, joint_settings), method, seed, parallel_map)
         comparison = compare(settings.choice, scenarios, fit.last_day + days, fit.start)
         add_comparison(report, comparison, describe_sub_periods(fit, counts))
     return report

@@ -3,9 +3,9 @@
 from collections.abc import Mapping
 from dataclasses import dataclass
 
+from undercount.compartmental.fit.result import Fit
+from undercount.compartmental.mdl.onward import OnwardFit
 from undercount.data.counts import Counts, Series
-from undercount.methods.fit.result import Fit
-from undercount.methods.mdl.onward import OnwardFit
 from undercount.report.fits import fit_assumptions, fit_failure, fit_warning
 from undercount.report.mdl import failure_of, mdl_sentence
 

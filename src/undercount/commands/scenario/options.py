@@ -14,8 +14,8 @@ from undercount.commands.shared.options import (
     ModelSource,
     SubPeriodOptions,
 )
+from undercount.compartmental.fit.options import Method
 from undercount.errors import InputError
-from undercount.methods.fit.options import Method
 from undercount.options import Option
 
 if TYPE_CHECKING:

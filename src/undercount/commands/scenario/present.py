@@ -7,11 +7,11 @@ import numpy as np
 
 from undercount.arrays import Floats
 from undercount.commands.scenario.fits import FitDescription
+from undercount.compartmental.scenarios.comparison import Comparison
+from undercount.compartmental.scenarios.effects import Effect, effects_of
+from undercount.compartmental.scenarios.notices import ScalingClipped, ScenarioNotice, TooFewToMove
 from undercount.days import iso
-from undercount.methods.estimates import quantiles
-from undercount.methods.scenarios.comparison import Comparison
-from undercount.methods.scenarios.effects import Effect, effects_of
-from undercount.methods.scenarios.notices import ScalingClipped, ScenarioNotice, TooFewToMove
+from undercount.inference.estimates import quantiles
 from undercount.model.scenarios import BASELINE
 from undercount.report.charts import COLOURS, Chart, Trace, colour
 from undercount.report.contents import Answer, Fact, RegionReport

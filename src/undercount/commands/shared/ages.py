@@ -7,14 +7,14 @@ import numpy as np
 
 from undercount.commands.shared.age_options import AgeOptions
 from undercount.commands.shared.call import Call
+from undercount.compartmental.fit.settings import model_in
+from undercount.compartmental.fit.setup import output_names
 from undercount.data.by_age import bands_by_series, counts_in_bands
 from undercount.data.counts import AgeStructure, Counts, Population
 from undercount.data.options import Source
 from undercount.data.side_tables.contacts import ContactMatrices, labelled, read_contacts
 from undercount.data.side_tables.populations import is_number, only_population, population_size
 from undercount.errors import InputError
-from undercount.methods.fit.settings import model_in
-from undercount.methods.fit.setup import output_names
 from undercount.model.age_bands import AgeDistribution, reciprocal
 from undercount.model.ages import own_bands
 from undercount.model.model import Model, as_declared

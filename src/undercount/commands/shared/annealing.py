@@ -1,8 +1,8 @@
 """Turns the options that `assimilate` and `design` share into the method's settings."""
 
-from undercount.methods.assimilation.options import AnnealingOptions
-from undercount.methods.assimilation.setup import AnnealingSettings, varying_bounds
-from undercount.methods.fit.settings import ModelChoice
+from undercount.compartmental.assimilation.options import AnnealingOptions
+from undercount.compartmental.assimilation.setup import AnnealingSettings, varying_bounds
+from undercount.compartmental.fit.settings import ModelChoice
 
 
 def annealing_settings(choice: ModelChoice, options: AnnealingOptions) -> AnnealingSettings:

@@ -12,12 +12,12 @@ from undercount.commands.shared.call import Call
 from undercount.commands.shared.fit_file import StoredFit, StoredRegion, model_text, parse_fit
 from undercount.commands.shared.modelling import model_choice, read_for_model
 from undercount.commands.shared.options import Data, DataOptions, FitOptions, ModelSource
+from undercount.compartmental.fit.options import EffortOptions
+from undercount.compartmental.fit.settings import FitSettings
 from undercount.data.counts import Counts, Series
 from undercount.data.options import FormatOptions, SelectionOptions, sources_of
 from undercount.days import day_of, iso
 from undercount.errors import InputError, suggest
-from undercount.methods.fit.options import EffortOptions
-from undercount.methods.fit.settings import FitSettings
 from undercount.model.model import Model
 from undercount.options import as_list, definitions_of, is_unset
 from undercount.report.contents import FIT_FILE

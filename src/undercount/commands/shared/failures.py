@@ -7,8 +7,7 @@ from typing import Any
 
 from undercount.commands.shared.call import Call
 from undercount.data.counts import Counts
-from undercount.errors import InputError, NumericalError
-from undercount.methods.estimates import NoSignal
+from undercount.errors import InputError, NoSignal, NumericalError
 from undercount.report.contents import Answer, RegionReport, Status
 
 

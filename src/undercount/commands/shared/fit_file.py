@@ -17,16 +17,15 @@ import tomli_w
 from pydantic import FiniteFloat, TypeAdapter, model_validator
 
 from undercount.choices import DatedBy, DeterministicEngine, Distribution
+from undercount.compartmental.fit import notices
+from undercount.compartmental.fit.changes import Optimum
+from undercount.compartmental.fit.options import Method
+from undercount.compartmental.fit.result import Fit
+from undercount.compartmental.fit.settings import FitSettings, ModelChoice
+from undercount.compartmental.fit.setup import set_up
 from undercount.data.counts import AgeStructure, Counts, Population, Repair, Series
 from undercount.days import date_of, day_of
-from undercount.errors import InputError, NumericalError
-from undercount.methods.estimates import NoSignal
-from undercount.methods.fit import notices
-from undercount.methods.fit.changes import Optimum
-from undercount.methods.fit.options import Method
-from undercount.methods.fit.result import Fit
-from undercount.methods.fit.settings import FitSettings, ModelChoice
-from undercount.methods.fit.setup import set_up
+from undercount.errors import InputError, NoSignal, NumericalError
 from undercount.model.files import FORMAT as MODEL_FORMAT
 from undercount.model.files import Section, explained
 from undercount.model.model import Model, as_declared

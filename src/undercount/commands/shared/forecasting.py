@@ -11,11 +11,11 @@ from undercount.commands.shared.options import Data, FitOptions, ForecasterOptio
 from undercount.data.counts import Counts
 from undercount.data.options import sources_of
 from undercount.errors import InputError
-from undercount.methods.forecast.forecaster import Ensemble
-from undercount.methods.forecast.history import History
-from undercount.methods.forecast.result import Forecast, Forecaster
-from undercount.methods.forecast.weeks import TARGETS
-from undercount.methods.joint.settings import JointSettings
+from undercount.surveillance.forecast.forecaster import Ensemble
+from undercount.surveillance.forecast.history import History
+from undercount.surveillance.forecast.result import Forecast, Forecaster
+from undercount.surveillance.forecast.weeks import TARGETS
+from undercount.surveillance.joint.settings import JointSettings
 
 _DAYS_IN_A_MONTH = 28
 
@@ -57,7 +57,7 @@ def forecaster_for(
         return regions, history, ensemble
     # Imported here, so that the ensemble never waits for Numba.
     from undercount.commands.shared.modelling import check_pairing, fit_settings
-    from undercount.methods.forecast.by_model import ModelForecaster
+    from undercount.surveillance.forecast.by_model import ModelForecaster
 
     if earlier:
         raise InputError("--history has no effect with --model. Leave one of them out.")

@@ -9,14 +9,14 @@ from undercount.commands.shared.options import EstimatorOptions
 from undercount.data.counts import Counts
 from undercount.data.options import Source
 from undercount.data.side_tables.surveys import Survey, read_surveys
-from undercount.methods.joint.common_growth import common_growth
-from undercount.methods.joint.observations.counts import CountObservation
-from undercount.methods.joint.observations.kinds import usable_series
-from undercount.methods.joint.options import JointOptions
-from undercount.methods.joint.pooling import LEAST_REGIONS, PoolingSummary, pooling_priors
-from undercount.methods.joint.pooling_summary import summarise_for_pooling
-from undercount.methods.joint.settings import JointSettings
-from undercount.methods.joint.total import RegionSum
+from undercount.surveillance.joint.common_growth import common_growth
+from undercount.surveillance.joint.observations.counts import CountObservation
+from undercount.surveillance.joint.observations.kinds import usable_series
+from undercount.surveillance.joint.options import JointOptions
+from undercount.surveillance.joint.pooling import LEAST_REGIONS, PoolingSummary, pooling_priors
+from undercount.surveillance.joint.pooling_summary import summarise_for_pooling
+from undercount.surveillance.joint.settings import JointSettings
+from undercount.surveillance.joint.total import RegionSum
 
 
 class Region(NamedTuple):

@@ -4,9 +4,9 @@ from typing import NamedTuple, assert_never
 
 from undercount.choices import DatedBy
 from undercount.days import day_of, iso
-from undercount.methods.joint import notices
-from undercount.methods.joint.sensitivity import Sensitivity
 from undercount.report.numbers import percent
+from undercount.surveillance.joint import notices
+from undercount.surveillance.joint.sensitivity import Sensitivity
 
 
 class Terms(NamedTuple):

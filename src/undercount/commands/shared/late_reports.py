@@ -13,7 +13,7 @@ from undercount.data.options import Source
 from undercount.data.side_tables.vintages import read_vintages
 from undercount.days import iso
 from undercount.errors import InputError
-from undercount.methods.late_reporting import LateReporting
+from undercount.surveillance.late_reporting import LateReporting
 
 
 def records_with_versions(

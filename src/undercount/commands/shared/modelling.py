@@ -11,13 +11,13 @@ from undercount.choices import DeterministicEngine
 from undercount.commands.shared.ages import divided_by_age, has_ages
 from undercount.commands.shared.call import Call
 from undercount.commands.shared.options import Data, FitOptions, ModelSource
+from undercount.compartmental.fit.options import EffortOptions, Method
+from undercount.compartmental.fit.settings import FitSettings, ModelChoice
+from undercount.compartmental.fit.setup import outputs_for
 from undercount.data.counts import Counts
 from undercount.data.side_tables.populations import population_size
 from undercount.days import DateLike, date_of, day_of
 from undercount.errors import InputError, check_choice
-from undercount.methods.fit.options import EffortOptions, Method
-from undercount.methods.fit.settings import FitSettings, ModelChoice
-from undercount.methods.fit.setup import outputs_for
 from undercount.model.model import Model, as_declared, declaration
 from undercount.model.periods import MOST_CHANGES, with_changes
 

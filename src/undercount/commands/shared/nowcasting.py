@@ -7,8 +7,8 @@ from undercount.data.cleaning.history import ReportingHistory
 from undercount.data.counts import SERIES, Counts
 from undercount.data.options import Source
 from undercount.errors import InputError
-from undercount.methods.nowcast.nowcaster import Nowcaster
-from undercount.methods.nowcast.options import NowcastOptions
+from undercount.surveillance.nowcast.nowcaster import Nowcaster
+from undercount.surveillance.nowcast.options import NowcastOptions
 
 
 def prepare_nowcasts(

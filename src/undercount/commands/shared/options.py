@@ -6,13 +6,13 @@ from pathlib import Path
 from typing import TYPE_CHECKING, Annotated, Any, ClassVar, Literal, TypeAlias, Union
 
 from undercount.choices import DeterministicEngine, Distribution
+from undercount.compartmental.fit.options import EffortOptions
+from undercount.compartmental.mdl.options import MdlOptions
 from undercount.data.options import FormatOptions, SelectionOptions, Source
 from undercount.days import DateLike
 from undercount.errors import InputError
-from undercount.methods.fit.options import EffortOptions
-from undercount.methods.joint.options import JointOptions
-from undercount.methods.mdl.options import MdlOptions
 from undercount.options import Option, OptionGroup
+from undercount.surveillance.joint.options import JointOptions
 
 if TYPE_CHECKING:
     from undercount.model.disease import Disease

@@ -6,8 +6,8 @@ from undercount.commands.shared.modelling import model_choice, population_for
 from undercount.commands.shared.public import public_function
 from undercount.commands.simulate.options import Options
 from undercount.commands.simulate.present import QUESTION, simulation_report
+from undercount.compartmental.simulation import run_model
 from undercount.errors import check_range
-from undercount.methods.simulation import run_model
 from undercount.model.model import Model, as_declared, declaration
 from undercount.report.result import Result
 

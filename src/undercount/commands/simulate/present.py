@@ -6,9 +6,9 @@ import numpy as np
 
 from undercount.arrays import Floats
 from undercount.commands.simulate.strata import add_strata
-from undercount.methods.estimates import LEVELS, quantiles
-from undercount.methods.fit.goodness import start_exceeds_population
-from undercount.methods.simulation import Trajectories
+from undercount.compartmental.fit.goodness import start_exceeds_population
+from undercount.compartmental.simulation import Trajectories
+from undercount.inference.estimates import LEVELS, quantiles
 from undercount.model.model import Model, as_declared, counts_flows, declaration
 from undercount.model.reproduction import basic_reproduction_number
 from undercount.model.schema import Declaration

@@ -4,7 +4,7 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from undercount.methods.simulation import Trajectories
+from undercount.compartmental.simulation import Trajectories
 from undercount.model.strata import AGE, WrittenModel
 from undercount.report.charts import Trace
 from undercount.report.contents import RegionReport

@@ -1,0 +1,129 @@
+"""What the monitor needs of a method of prediction, and that for the joint estimator."""
+
+from collections.abc import Iterator, Sequence
+from dataclasses import dataclass, replace
+from typing import Protocol
+
+import numpy as np
+
+from undercount.compartmental.fit.notices import FitNotice
+from undercount.data.counts import Counts
+from undercount.errors import NoSignal
+from undercount.inference.estimates import quantiles
+from undercount.inference.predictive import PredictiveMixture
+from undercount.surveillance.alerts.notices import FitSummary, FollowUp, LatestRt, RtComparison
+from undercount.surveillance.alerts.state import WarmStart
+from undercount.surveillance.joint.prediction import PredictiveBatch, predictive_batches
+from undercount.surveillance.joint.settings import JointSettings
+
+# After an anomaly, Rt is compared with its value this many days before.
+_COMPARISON_DAYS = 21
+# Older counts would set the dispersion by an earlier stage of the epidemic, and blunt the threshold.
+_RECENT_DAYS = 63
+_LEAST_RECENT_COUNTS = 20
+
+
+@dataclass(frozen=True, kw_only=True)
+class Update:
+    """One day's fit, and what it predicts."""
+
+    # Of each day's count, from `first_day` to the last day asked for. The fitted days come first.
+    predictive: PredictiveMixture
+    first_day: int
+    # The days in each of the counts that the dispersion describes.
+    days_per_count: float = 1.0
+    converged: bool
+    summary: FitSummary
+    # Only after an anomaly.
+    follow_up: FollowUp | None
+    notices: Sequence[FitNotice] = ()
+    warm_start: WarmStart | None = None
+
+
+class Predictor(Protocol):
+    def __call__(
+        self,
+        counts: Counts,
+        series: str,
+        days: range,
+        warm_start: WarmStart | None,
+        after_anomaly: bool,
+        rng: np.random.Generator,
+    ) -> Update:
+        """Fit the counts, and predict one series.
+
+        Args:
+            counts: What is known so far.
+            series: The name of the series to predict.
+            days: The dates to predict.
+            warm_start: What the last update left, if anything.
+            after_anomaly: Whether to look for a change in transmission.
+            rng: The source of all randomness.
+
+        Raises:
+            NoSignal: The series has too few counts.
+        """
+        ...
+
+    def batches(
+        self, counts: Counts, series: str, days: range, warm_start: WarmStart | None, rng: np.random.Generator
+    ) -> Iterator[PredictiveMixture]:
+        """Fit the counts thoroughly, and predict the total over `days` from batch after batch of draws.
+
+        The arguments and the exception are those of a call.
+        """
+        ...
+
+
+@dataclass(frozen=True)
+class JointPredictor:
+    """Predicts by the joint estimator. A fit takes a few hundredths of a second, so needs no warm start."""
+
+    settings: JointSettings
+
+    def __call__(
+        self,
+        counts: Counts,
+        series: str,
+        days: range,
+        warm_start: WarmStart | None,
+        after_anomaly: bool,
+        rng: np.random.Generator,
+    ) -> Update:
+        counts = _recent_counts(counts, series)
+        first_day = int(counts.series[series].dated().start.min(initial=days[0]))
+        prediction = next(self._predictions(counts, series, range(first_day, days.stop), rng))
+        rt_now = prediction.rt[:, -1]
+        rt_before = prediction.rt[:, max(0, counts.days - 1 - _COMPARISON_DAYS)]
+        return Update(
+            predictive=prediction.mixtures[series].select(slice(days.stop - first_day)),
+            first_day=first_day,
+            converged=prediction.converged,
+            summary=LatestRt(quantiles(rt_now)),
+            follow_up=RtComparison(float(np.mean(rt_now > rt_before))) if after_anomaly else None,
+        )
+
+    def batches(
+        self, counts: Counts, series: str, days: range, warm_start: WarmStart | None, rng: np.random.Generator
+    ) -> Iterator[PredictiveMixture]:
+        for prediction in self._predictions(_recent_counts(counts, series), series, days, rng):
+            yield prediction.mixtures[series].select(slice(len(days))).total()
+
+    def _predictions(
+        self, counts: Counts, series: str, days: range, rng: np.random.Generator
+    ) -> Iterator[PredictiveBatch]:
+        horizon = max(0, days[-1] - counts.last_day)
+        for prediction in predictive_batches(counts, self.settings, horizon, rng, since=days[0]):
+            if series not in prediction.mixtures:
+                raise NoSignal(f"There are too few {series} to predict from.")
+            yield prediction
+
+
+def _recent_counts(counts: Counts, series: str) -> Counts:
+    """The last weeks only, unless nothing has happened lately, when only the older counts can be fitted."""
+    ends = counts.series[series].end
+    cutoff = min(ends[-1] - _RECENT_DAYS, ends[-min(_LEAST_RECENT_COUNTS, ends.size)] - 1)
+    recent = {name: each.select(each.end > cutoff) for name, each in counts.series.items()}
+    if not recent[series].dated().total:
+        return counts
+    return replace(counts, series={name: each for name, each in recent.items() if len(each)}, raw={})

@@ -1,0 +1,170 @@
+"""The ensemble's members, each from the counts as they stood before one reference date.
+
+Throughout, `ends` holds the last day of each week to forecast, and quantiles are at LEVELS.
+"""
+
+import math
+import statistics
+from collections.abc import Sequence
+from dataclasses import replace
+
+import numpy as np
+
+from undercount.arrays import Floats, Ints
+from undercount.data.counts import Counts, Series
+from undercount.errors import NoSignal, NumericalError
+from undercount.inference.estimates import quantiles
+from undercount.surveillance.forecast.baseline import flat_baseline
+from undercount.surveillance.forecast.seasonal import LEAST_WEEKS, seasonal_forecast
+from undercount.surveillance.forecast.seasonal_panel import Row, build_panel
+from undercount.surveillance.forecast.trend import trend_forecast
+from undercount.surveillance.forecast.weeks import (
+    LEVELS,
+    TARGETS,
+    observed_so_far,
+    summable,
+    week_totals,
+    weekly,
+)
+from undercount.surveillance.joint.prediction import predict_joint
+from undercount.surveillance.joint.settings import JointSettings
+from undercount.tasks import random_stream
+
+PER_VISITS = 10_000
+# The joint model forgets within months, so older counts would only cost time.
+_JOINT_DAYS = 112
+_TREND_WEEKS = 156
+# A series that stopped longer ago than this is not forecast.
+_STALE_DAYS = 28
+# The trend member ignores a past week of which fewer days are known.
+_LEAST_DAYS = 4
+
+
+def is_current(counts: Counts, name: str, reference: int) -> bool:
+    """Whether a series covers at least a week, and ends recently enough to forecast at this date."""
+    if name not in counts.series:
+        return False
+    series = counts.series[name].dated()
+    return bool(len(series) and series.end[-1] >= reference - _STALE_DAYS and series.days.sum() >= 7)
+
+
+def joint_member(settings: JointSettings, seed: int, ends: Ints, counts: Counts) -> dict[str, Floats]:
+    """The joint model's quantiles by series, with shape (weeks, LEVELS). Empty if the fit fails."""
+    recent = {}
+    for name, series in counts.series.items():
+        if name in TARGETS and is_current(counts, name, ends[0]):
+            dated = series.dated()
+            selected = dated.select(dated.start > ends[0] - _JOINT_DAYS)
+            if len(selected):
+                recent[name] = selected
+    if not recent.keys() - {"visit_share"}:
+        return {}
+    samples = counts.wastewater and counts.wastewater.select(counts.wastewater.days > ends[0] - _JOINT_DAYS)
+    # Immunity from before these months is unknown here, and the ensemble is held within the population later.
+    counts = replace(counts, series=recent, raw={}, population=None, wastewater=samples or None)
+    first_day = int(ends[0]) - 6
+    if counts.first_day > first_day:
+        return {}
+    horizon = int(ends[-1]) - counts.last_day
+    rng = random_stream(seed, int(ends[0]))
+    try:
+        prediction = predict_joint(counts, settings, horizon, rng, since=first_day, repeats=2)
+    except (NoSignal, NumericalError, np.linalg.LinAlgError):
+        return {}
+    if not prediction.converged:
+        return {}
+    completed = counts.completed().series
+    return {
+        name: quantiles(week_totals(completed.get(name, recent[name]), paths, first_day, ends), LEVELS).T
+        for name, paths in prediction.counts.items()
+    }
+
+
+def baseline_member(series: Series, ends: Ints) -> Floats:
+    """The flat baseline's quantiles, with shape (weeks, LEVELS)."""
+    last_day = int(series.end[-1])
+    weeks = math.ceil((last_day + 1 - int(series.start[0])) / 7)
+    totals = np.maximum(weekly(series, last_day, weeks, least_days=1), 0)
+    return _align_to_weeks(flat_baseline(totals, _steps_needed(last_day, ends)), series, ends)
+
+
+def trend_member(regions: Sequence[Counts], name: str, ends: Ints) -> Floats:
+    """The pooled regression's quantiles of one series, with shape (regions, weeks, LEVELS)."""
+    last_days = [int(counts.series[name].end[-1]) for counts in regions]
+    longest = max((last - counts.first_day) // 7 + 1 for last, counts in zip(last_days, regions, strict=True))
+    weeks = min(_TREND_WEEKS, max(2, longest))
+
+    def weekly_table(series: str) -> Floats:
+        """Shape (regions, weeks). Each region's weeks are counted back from its own last day."""
+        rows = np.full((len(regions), weeks), np.nan)
+        for row, counts, last_day in zip(rows, regions, last_days, strict=True):
+            if counts.series.get(series):
+                row[:] = weekly(counts.series[series], last_day, weeks, _LEAST_DAYS)
+                row[-1] = weekly(counts.series[series], last_day, weeks=1, least_days=1)[0]
+        return rows
+
+    most_have_cases = sum("cases" in counts.series for counts in regions) > len(regions) / 2
+    leading = weekly_table("cases") if name in ("deaths", "admissions") and most_have_cases else None
+    by_step = trend_forecast(weekly_table(name), leading, _steps_needed(min(last_days), ends))
+    return np.array(
+        [
+            _align_to_weeks(own, counts.series[name], ends)
+            for own, counts in zip(by_step, regions, strict=True)
+        ]
+    )
+
+
+def seasonal_member(
+    regions: Sequence[Counts], earlier: Sequence[Counts], ends: Ints
+) -> dict[tuple[str, str], Floats]:
+    """Its quantiles by region and series, with shape (weeks, LEVELS). It is empty without a past season."""
+    current = [(counts, name) for counts in regions for name in TARGETS if is_current(counts, name, ends[0])]
+    last_days: dict[str, list[int]] = {}
+    for counts, name in current:
+        last_days.setdefault(name, []).append(int(counts.series[name].end[-1]))
+    found = {}
+    # Visits may be a week ahead of admissions. A region that lags behind the others gets no forecast here.
+    for last_day in sorted({statistics.mode(days) for days in last_days.values()}):
+        panel = build_panel(regions, earlier, last_day)
+        steps = _steps_needed(last_day, ends)
+        if np.count_nonzero(~np.isnan(panel.levels), axis=1).max() < LEAST_WEEKS + steps:
+            continue
+        by_row = dict(zip(panel.rows, seasonal_forecast(panel, steps), strict=False))
+        for counts, name in current:
+            series, by_step = counts.series[name], by_row[Row(counts.region, name)]
+            if series.end[-1] == last_day and not np.isnan(by_step).any():
+                found[counts.region, name] = _align_to_weeks(by_step, series, ends)
+    return found
+
+
+def as_weekly_counts(counts: Counts) -> Counts:
+    """With late reports made up, and visit shares as visits in PER_VISITS, so that all series are alike."""
+    counts = counts.completed()
+    if "visit_share" not in counts.series:
+        return counts
+    shares = summable(counts.series["visit_share"], "visit_share")
+    return replace(
+        counts, series=counts.series | {"visit_share": replace(shares, count=shares.count * PER_VISITS)}
+    )
+
+
+def _steps_needed(last_day: int, ends: Ints) -> int:
+    """The steps of seven days that it takes to get from `last_day` to the end of the forecast."""
+    return max(1, math.ceil((int(ends[-1]) - last_day) / 7))
+
+
+def _align_to_weeks(by_step: Floats, series: Series, ends: Ints) -> Floats:
+    """From rows for 1, 2, 3... weeks after the series' last day, to rows for the weeks that end on `ends`.
+
+    Rows are interpolated linearly. A week that has begun keeps what was observed, and only its rest is
+    forecast.
+    """
+    weeks_ahead = (ends - series.end[-1]) / 7
+    position = np.clip(weeks_ahead - 1, 0, len(by_step) - 1)
+    below = by_step[np.floor(position).astype(np.int64)]
+    above = by_step[np.ceil(position).astype(np.int64)]
+    fraction = (position % 1)[:, None]
+    interpolated = below * (1 - fraction) + above * fraction
+    observed = np.maximum(observed_so_far(series, ends), 0)[:, None]
+    share_to_come = np.minimum(weeks_ahead, 1)[:, None]
+    return np.asarray(observed + share_to_come * interpolated)
