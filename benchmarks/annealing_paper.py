@@ -9,8 +9,8 @@ from threadpoolctl import threadpool_limits
 
 import undercount
 from benchmarks.common import DATA, peak_megabytes, print_table, require_data, seconds
+from undercount.compartmental.assimilation.design import Twin
 from undercount.compartmental.assimilation.setup import AnnealingSettings, action_for
-from undercount.compartmental.assimilation.twin import Twin
 from undercount.inference.annealing import Annealer
 
 FIVE = ("As_det", "Sym_det", "Sys_det", "R", "dead")

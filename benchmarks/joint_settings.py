@@ -15,8 +15,8 @@ import tomli_w
 from benchmarks.common import DATA, print_table, require_data
 from benchmarks.serosurveys import UNTIL, compare, estimated, fold_error
 from undercount.commands.estimate.options import Options
+from undercount.commands.shared.analysis import joint_regions, pooled
 from undercount.commands.shared.call import Call
-from undercount.commands.shared.joint import joint_regions, pooled
 from undercount.model.files import built_in, read_toml
 from undercount.surveillance.joint.estimate import estimate_joint
 

@@ -15,8 +15,7 @@ import numpy as np
 from benchmarks.common import print_table, require_data
 from benchmarks.rises_data import HISTORY_DAYS, Watched, influenza_season, rising, simulated, steady_year
 from undercount.days import date_of, day_of
-from undercount.surveillance.alerts.growth import WEEK
-from undercount.surveillance.alerts.rises import judge_growth
+from undercount.surveillance.alerts.rises import WEEK, judge_growth
 from undercount.surveillance.alerts.state import RegionState
 
 PEERS = ("EARS C1", "EARS C2", "Farrington Flexible")

@@ -11,8 +11,14 @@ from undercount.data.options import read_options
 from undercount.data.reader import read
 from undercount.days import day_of
 from undercount.model.disease import load_disease
-from undercount.surveillance.alerts.growth import WEEK, WeeklyTotals, weekly_totals
-from undercount.surveillance.alerts.versions import KnownWeeks, Watch, weeks_as_published
+from undercount.surveillance.alerts.rises import (
+    WEEK,
+    KnownWeeks,
+    Watch,
+    WeeklyTotals,
+    weekly_totals,
+    weeks_as_published,
+)
 from undercount.surveillance.late_reporting import LateReporting
 
 # Farrington Flexible needs past years.

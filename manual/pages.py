@@ -4,7 +4,7 @@ from pathlib import Path
 
 from manual.commands import commands_page
 from manual.python import python_page
-from undercount.report.glossary import glossary
+from undercount.report.page import glossary
 
 DOCS = Path(__file__).parent.parent / "docs"
 NOTICE = "<!-- Generated from the code by `make reference`. Edit the code, and not this page. -->"

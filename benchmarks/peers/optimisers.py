@@ -14,8 +14,8 @@ from benchmarks.annealing_paper import FIVE
 from benchmarks.common import DATA, seconds
 from benchmarks.peers.race import Race, agree, constants_of, slopes_function, timed
 from undercount import Model
+from undercount.compartmental.assimilation.design import Twin
 from undercount.compartmental.assimilation.setup import AnnealingSettings, action_for
-from undercount.compartmental.assimilation.twin import Twin
 from undercount.compartmental.quarantine import training as ours
 from undercount.compartmental.quarantine.curves import case_curves
 from undercount.data.options import read_options

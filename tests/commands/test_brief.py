@@ -11,7 +11,7 @@ import pytest
 import undercount
 from examples.demo import beside_truth, comparison_text
 from examples.season import simulate_season
-from undercount.commands.brief import analysis
+from undercount.commands.brief import entries as analysis
 from undercount.errors import NumericalError
 
 WEEKS = pd.date_range("2024-09-07", periods=16, freq="7D")

@@ -11,7 +11,7 @@ import pytest
 
 import undercount
 from undercount.commands import COMMANDS
-from undercount.commands.shared.keywords import with_keywords
+from undercount.commands.shared.public import with_keywords
 from undercount.options import definitions_of
 
 FUNCTIONS = [name for name in COMMANDS if name in undercount.__all__]

@@ -7,7 +7,7 @@ from undercount import InputError
 from undercount.data.options import ReadOptions
 from undercount.data.side_tables.contacts import read_contacts
 from undercount.data.side_tables.side_table import SideTable
-from undercount.data.text.ages import first_age
+from undercount.data.text.cells import first_age
 
 LONG = "age_from,contact_age_from,contacts\n0,0,4\n0,20,3\n20,0,1\n20,20,5.5\n"
 

@@ -11,7 +11,7 @@ from undercount.data.counts import Series
 from undercount.data.options import read_options
 from undercount.data.reader import read
 from undercount.errors import InputError
-from undercount.surveillance.joint.observations.censored import CensoredCounts
+from undercount.surveillance.joint.observations.count_noise import CensoredCounts
 
 SEEDS = range(4)
 

@@ -5,8 +5,7 @@ import numpy as np
 import pytest
 
 from undercount import Model
-from undercount.engine.by_address import ByAddress
-from undercount.engine.driver import DRIVER
+from undercount.engine.driver import DRIVER, ByAddress
 from undercount.engine.program import Program
 from undercount.inference.posterior import Observed, Posterior
 from undercount.model.schema import Observation

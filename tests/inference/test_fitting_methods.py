@@ -7,9 +7,8 @@ from undercount import Model
 from undercount.engine.program import Program, new_seeds
 from undercount.inference.iterated_filtering import filtered_likelihood, iterate
 from undercount.inference.mixture import fit_mixture
-from undercount.inference.multistart import find_modes
+from undercount.inference.optimisation import find_modes, profile
 from undercount.inference.posterior import Observed, Posterior, approximations_of
-from undercount.inference.profiles import profile
 from undercount.inference.sampling import chains_from, sample, sample_in_groups
 from undercount.model.periods import with_changes
 from undercount.model.schema import Observation

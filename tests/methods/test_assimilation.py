@@ -5,8 +5,8 @@ import undercount
 from benchmarks.annealing_paper import EXPERIMENTS, experiment, italy
 from tests.support import central_difference, daily_table
 from undercount import Model
+from undercount.compartmental.assimilation.design import Twin
 from undercount.compartmental.assimilation.setup import AnnealingSettings, action_for
-from undercount.compartmental.assimilation.twin import Twin
 from undercount.inference.annealing import Annealer
 
 REFERENCE = {

@@ -5,9 +5,8 @@ import pytest
 from scipy import special
 
 from undercount.data.counts import Counts, Series
+from undercount.surveillance.forecast.hub_targets import analogues, rate_change, season_peak
 from undercount.surveillance.forecast.paths import sample_paths
-from undercount.surveillance.forecast.peaks import analogues, season_peak
-from undercount.surveillance.forecast.rate_change import rate_change
 from undercount.surveillance.forecast.weeks import LEVELS
 
 LAST = 20_092

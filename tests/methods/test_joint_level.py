@@ -16,9 +16,8 @@ from examples.outbreak import gamma_days
 from tests.support import central_difference, only_region, quantity, total
 from undercount.data.side_tables.surveys import Survey
 from undercount.days import day_of
-from undercount.inference.reinfection import share_infected
 from undercount.model.disease import load_disease
-from undercount.model.immunity import Reinfection
+from undercount.model.immunity import Reinfection, share_infected
 from undercount.surveillance.joint.model import JointModel
 from undercount.surveillance.joint.settings import JointSettings
 

@@ -13,7 +13,7 @@ from undercount.data.options import ReadOptions
 from undercount.data.reader import read
 from undercount.model.disease import load_disease
 from undercount.surveillance.joint.model import JointModel
-from undercount.surveillance.joint.observations.log_errors import log_error_terms
+from undercount.surveillance.joint.observations.levels import log_error_terms
 from undercount.surveillance.joint.settings import JointSettings
 
 DAYS = 260

@@ -7,9 +7,9 @@ from undercount.data.counts import Counts, Series
 from undercount.inference.curvature import Banded
 from undercount.inference.estimates import delayed
 from undercount.model.disease import load_disease
+from undercount.surveillance.joint.grid import linear, weekly_cubic
 from undercount.surveillance.joint.model import JointModel
 from undercount.surveillance.joint.settings import JointSettings
-from undercount.surveillance.joint.splines import linear, weekly_cubic
 
 
 def model_with_spans(lengths, gap=0):

@@ -11,8 +11,8 @@ from examples.outbreak import after_delay, gamma_days
 from tests.support import daily_table, only_region, quantity
 from undercount.inference.curvature import Banded, QuadraticApproximation
 from undercount.model.disease import load_disease
-from undercount.surveillance.joint.common_growth import common_growth
 from undercount.surveillance.joint.model import JointModel
+from undercount.surveillance.joint.pooling import common_growth
 from undercount.surveillance.joint.settings import JointSettings
 from undercount.surveillance.joint.smoothness import GrowthPrior, _Linearised
 

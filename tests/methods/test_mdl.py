@@ -7,11 +7,9 @@ from benchmarks import serosurveys
 from tests.support import daily_table, only_region, quantity, total
 from undercount import Model
 from undercount.compartmental.mdl.calibrators import Calibrator
-from undercount.compartmental.mdl.code_length import bits_each
-from undercount.compartmental.mdl.periods import choose_periods
-from undercount.compartmental.mdl.search import adjust_days, scan_rates
-from undercount.compartmental.mdl.smoothing import smoothed
-from undercount.compartmental.mdl.window import Window, compile_for_mdl
+from undercount.compartmental.mdl.chains import choose_periods
+from undercount.compartmental.mdl.search import adjust_days, bits_each, scan_rates
+from undercount.compartmental.mdl.window import Window, compile_for_mdl, smoothed
 from undercount.engine.program import Program
 
 

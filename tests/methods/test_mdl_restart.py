@@ -10,7 +10,7 @@ from scipy import stats
 import undercount
 from examples.outbreak import at_random, two_waves
 from tests.support import daily_table, quantity, total
-from undercount.compartmental.mdl.rate_prior import RateMeasurements, RatePrior
+from undercount.compartmental.mdl.anchors import RateMeasurements, RatePrior
 from undercount.data.side_tables.calendars import Period
 from undercount.model.disease import load_disease
 

@@ -13,7 +13,7 @@ from tests.support import daily_table
 from undercount.commands.monitor.storage import locked, read_state, save_state
 from undercount.inference.predictive import PredictiveMixture
 from undercount.surveillance.alerts.state import COVERAGES
-from undercount.surveillance.alerts.thresholds import decide
+from undercount.surveillance.alerts.updating import decide
 
 
 @pytest.fixture

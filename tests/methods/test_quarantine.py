@@ -5,8 +5,8 @@ import undercount
 from benchmarks.qsir_paper import STATES, nine_states, simulated, truth
 from tests.support import central_difference, decay, only_region
 from undercount import Model
+from undercount.compartmental.quarantine.bootstrap import GaussianProcess
 from undercount.compartmental.quarantine.curves import case_curves
-from undercount.compartmental.quarantine.gaussian_process import GaussianProcess
 from undercount.compartmental.quarantine.result import Counterfactual
 from undercount.compartmental.quarantine.training import Training
 from undercount.model.model import declaration

@@ -13,7 +13,7 @@ from benchmarks import rises as benchmark
 from benchmarks.rises_data import influenza_season, rising, simulated, steady_year, watched
 from tests.support import daily_table
 from undercount.data.counts import Series
-from undercount.surveillance.alerts.growth import trend
+from undercount.surveillance.alerts.rises import trend
 
 START = pd.Timestamp("2021-03-06")
 

@@ -13,7 +13,7 @@ from undercount.model.disease import load_disease
 from undercount.surveillance.forecast.ensemble import MEMBERS, Experience
 from undercount.surveillance.forecast.history import History
 from undercount.surveillance.forecast.members import as_weekly_counts, seasonal_member
-from undercount.surveillance.forecast.seasonal_panel import build_panel
+from undercount.surveillance.forecast.seasonal import build_panel
 from undercount.surveillance.forecast.weeks import MEDIAN, week_ends
 from undercount.surveillance.late_reporting import LateReporting
 

@@ -7,8 +7,8 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 from undercount import Model
+from undercount.model.display import expression_markup
 from undercount.model.files import built_in
-from undercount.model.mathml import expression_markup
 from undercount.model.model import as_declared
 
 SYMBOLS = {"\N{MINUS SIGN}": "-", "\N{DOT OPERATOR}": "*", "\N{GREEK SMALL LETTER BETA}": "beta"}

@@ -11,8 +11,8 @@ from hypothesis import strategies as st
 
 from undercount.report.charts import short_numbers
 from undercount.report.contents import Answer, Prepended, RegionReport, Run
-from undercount.report.parts import REGIONS_IN_A_PART
 from undercount.report.result import Result
+from undercount.report.saving import REGIONS_IN_A_PART
 
 REGIONS = 2 * REGIONS_IN_A_PART + 3
 

@@ -6,9 +6,9 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 from undercount.report.contents import Answer, Fact
-from undercount.report.glossary import glossary, terms_in
 from undercount.report.numbers import interval_parts, interval_text, people, rounded, two_places
-from undercount.report.overview import overview_sentences
+from undercount.report.page import glossary, terms_in
+from undercount.report.text import overview_sentences
 
 
 @pytest.mark.parametrize(

@@ -8,7 +8,7 @@ import pytest
 from playwright.sync_api import expect, sync_playwright
 
 import undercount
-from undercount.report.glossary import terms_in
+from undercount.report.page import terms_in
 
 SCRIPT = "<img src=x onerror=console.error(1)>"
 

@@ -1,20 +1,31 @@
-"""Builds each command's flags and help from the definitions of its options."""
+"""Builds each command's flags and help from its options, and runs it.
+
+Progress and warnings go to standard error, and the answer to standard output.
+"""
 
 import inspect
-from collections.abc import Callable, Mapping, Sequence
+import sys
+from collections.abc import Callable, Iterator, Mapping, Sequence
+from contextlib import ExitStack, contextmanager
 from importlib import import_module
-from typing import Annotated, Any
+from pathlib import Path
+from typing import TYPE_CHECKING, Annotated, Any
 
 import typer
 from typer.core import TyperCommand, TyperGroup
 
-from undercount.cli.running import run_command
 from undercount.commands.shared.options import RunOptions
 from undercount.errors import InputError
-from undercount.options import Definition, definitions_of, is_unset
+from undercount.options import Definition, OptionGroup, checked_values, definitions_of, is_unset
+
+if TYPE_CHECKING:
+    from undercount.report.result import Result
+
 
 # Longer lists of choices would squeeze the help, so they go in its text.
 _LONGEST_METAVAR = 16
+
+SOME_REGIONS_FAILED, NEW_ALERT = 3, 4
 
 
 class _WithoutTypes:
@@ -44,7 +55,7 @@ def typer_command(name: str) -> Callable[..., None]:
     definitions = {keyword: each for keyword, each in definitions.items() if not each.option.is_python_only}
 
     def command(**parsed: Any) -> None:
-        run_command(name, options_class, _given(parsed, definitions))
+        _run_command(name, options_class, _given(parsed, definitions))
 
     parameters = [_parameter(each) for each in definitions.values()]
     command.__name__, command.__doc__ = name, options_class.__doc__
@@ -104,3 +115,84 @@ def _settings(definition: Definition, settings: Sequence[str]) -> dict[str, Any]
     if definition.takes_several_for_a_name:
         return values
     return {name: several[-1] for name, several in values.items()}
+
+
+@contextmanager
+def progress_bar() -> Iterator[Callable[[int, int], None]]:
+    """One bar, which appears once there proves to be more than one task, and starts again at each stage."""
+    from rich.console import Console
+    from rich.progress import BarColumn, MofNCompleteColumn, Progress, TaskProgressColumn, TimeRemainingColumn
+
+    columns = (
+        BarColumn(),
+        TaskProgressColumn(),
+        MofNCompleteColumn(),
+        TimeRemainingColumn(elapsed_when_finished=True),
+    )
+    bar = Progress(*columns, console=Console(stderr=True), redirect_stdout=False, refresh_per_second=2)
+    task = bar.add_task("")
+
+    def update(done: int, total: int) -> None:
+        if total > 1:
+            if done == 0:
+                bar.reset(task)
+                bar.start()
+            bar.update(task, completed=done, total=total)
+
+    try:
+        yield update
+    finally:
+        if bar.live.is_started:
+            bar.stop()
+
+
+def _run_command(name: str, options_class: type[OptionGroup], given: dict[str, Any]) -> None:
+    """Run the command, show and save its result, and exit with the code that it calls for."""
+    run = import_module(f"undercount.commands.{name}.command").run
+    if not issubclass(options_class, RunOptions):
+        print(run(options_class(**checked_values(options_class, given))), end="")
+        return
+    from undercount.commands.shared.call import Call
+    from undercount.report.saving import check_writable
+
+    flags_class = options_class.flags
+    only_here = {keyword: given.pop(keyword) for keyword in definitions_of(flags_class) if keyword in given}
+    flags = flags_class(**checked_values(flags_class, only_here))
+    out = Path(flags.out) if flags.out is not None else None
+    if out:
+        check_writable(out)
+    with ExitStack() as showing_progress:
+
+        def deliver(result: "Result") -> None:
+            showing_progress.close()
+            if out:
+                result.save(out, format=flags.format)
+            _show(result, out)
+
+        given = {"jobs": 0, "progress": showing_progress.enter_context(progress_bar())} | given
+        # A command that must know that its result has arrived delivers it itself.
+        delivers = "deliver" in definitions_of(options_class)
+        with Call(name, options_class, given | {"deliver": deliver} if delivers else given) as call:
+            call.executor.start(run.__module__)
+            result = run(call, call.options)
+            # While the workers are still there to share the saving.
+            if not delivers:
+                deliver(result)
+    if flags.signals_alert(result):
+        raise typer.Exit(NEW_ALERT)
+    if any(answer.status == "failed" for answer in result.regions):
+        raise typer.Exit(SOME_REGIONS_FAILED)
+
+
+def _show(result: "Result", out: Path | None) -> None:
+    from undercount.report.result import run_of
+    from undercount.report.text import printable, warning_lines
+
+    run = run_of(result)
+    for note in run.notes:
+        print(printable(note), file=sys.stdout if run.answers_with_notes else sys.stderr)
+    for line in warning_lines(run):
+        print(f"Warning: {line}", file=sys.stderr)
+    print(result, flush=True)
+    if out:
+        print(f"Wrote {out / 'report.html'} and its tables.", file=sys.stderr)

@@ -7,7 +7,7 @@ from dataclasses import replace
 from undercount.data.cleaning.records import RawRegion
 from undercount.data.counts import Counts
 from undercount.data.layouts.raw_series import RawSeries, by_series
-from undercount.data.text.ages import first_age
+from undercount.data.text.cells import first_age
 from undercount.errors import InputError
 
 

@@ -7,7 +7,7 @@ from undercount.data.cleaning.forms import settle_forms
 from undercount.data.cleaning.plausibility import check_plausible
 from undercount.data.cleaning.rates import summable
 from undercount.data.cleaning.records import RawRegion
-from undercount.data.cleaning.versions import as_published
+from undercount.data.cleaning.spans import as_published
 from undercount.data.columns.units import Unit
 from undercount.data.counts import Counts
 from undercount.data.diseases import select_among_files
@@ -17,9 +17,8 @@ from undercount.data.layouts.raw_series import ParsedTable, by_series, by_unit
 from undercount.data.layouts.recognise import parse_table
 from undercount.data.options import ReadOptions, Source, sources_of
 from undercount.data.regions import choose_regions
-from undercount.data.side_tables.development import find_hdi, without_hdi
 from undercount.data.side_tables.groups import read_groups
-from undercount.data.side_tables.populations import find_populations
+from undercount.data.side_tables.populations import find_hdi, find_populations, without_hdi
 from undercount.data.side_tables.side_table import SideTable
 from undercount.data.totals import sum_of_regions
 from undercount.data.wastewater.places import PlacedSamples, distinct_units, place_samples, samples_of_regions

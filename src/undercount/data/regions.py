@@ -4,7 +4,7 @@ from collections.abc import Sequence
 from dataclasses import dataclass
 
 from undercount.data.columns.units import Unit
-from undercount.data.text.names import NameIndex
+from undercount.data.text.cells import NameIndex
 from undercount.data.text.vocabulary import is_total
 from undercount.errors import InputError, suggest
 

@@ -5,7 +5,7 @@ from collections.abc import Sequence
 from undercount.data.cleaning.records import RawRegion
 from undercount.data.counts import Counts
 from undercount.data.side_tables.populations import sum_of_populations
-from undercount.data.wastewater.joining import joined
+from undercount.data.wastewater.rows import joined
 from undercount.errors import InputError
 
 # A published total may include a few places that the file does not list, or lack a few that it does.

@@ -10,8 +10,8 @@ from undercount.arrays import Floats, Ints
 from undercount.data.counts import Counts, Series, most_infections
 from undercount.data.samples import Samples
 from undercount.data.side_tables.surveys import Survey
-from undercount.inference.reinfection import era_of
 from undercount.model.disease import Disease
+from undercount.model.immunity import era_of
 
 # The median and the ends of a 90% interval: the order of the rows of every band.
 LEVELS = (0.5, 0.05, 0.95)

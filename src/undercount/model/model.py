@@ -10,8 +10,7 @@ from undercount.errors import InputError, suggest
 from undercount.model.checks import check_model
 from undercount.model.display import model_html
 from undercount.model.expressions import names_in
-from undercount.model.extension import extended
-from undercount.model.files import FORMAT, explained, locate, read_toml, without_format
+from undercount.model.files import FORMAT, explained, extended, locate, read_toml, without_format
 from undercount.model.networks import expand_networks
 from undercount.model.schema import Declaration
 from undercount.model.strata import WrittenModel, setting_weight

@@ -21,12 +21,12 @@ from undercount.compartmental.fit.notices import (
     StartExceedsPopulation,
 )
 from undercount.days import iso
-from undercount.report.notices import population_warning
 from undercount.report.numbers import people, percent
 
 if TYPE_CHECKING:
     # Importing it would load the compiler.
     from undercount.compartmental.fit.result import Fit
+
 
 _MISFIT_REMEDY = "Try --changes auto, a shorter window with --from and --until, or another model."
 
@@ -125,3 +125,7 @@ def fit_warning(notice: FitNotice) -> str:
 
 def _open_parameter(name: str, sides: Sequence[str]) -> str:
     return name if len(sides) == 2 else f"{name} from {sides[0]}"
+
+
+def population_warning(notice: NoPopulation) -> str:
+    return "No population was given, so the model never runs short of susceptibles. Add --population."

@@ -6,7 +6,7 @@ from typing import assert_never
 from undercount.compartmental.calibration import NoPopulation
 from undercount.compartmental.mdl import notices
 from undercount.days import iso
-from undercount.report.notices import population_warning
+from undercount.report.fits import population_warning
 
 
 def mdl_sentence(notice: notices.MdlNotice) -> str:

@@ -1,5 +1,8 @@
-"""Result: what every public function returns."""
+"""Result: what every public function returns, and how a notebook shows it without script or network."""
 
+import base64
+import tempfile
+from collections import Counter
 from pathlib import Path
 from typing import TYPE_CHECKING, Any, Literal
 
@@ -8,17 +11,28 @@ import pandas as pd
 from undercount.batch.checkpoints import Checkpoints
 from undercount.errors import InputError, suggest
 from undercount.report import saving, tables
+from undercount.report.charts import Chart
 from undercount.report.contents import Answer, Run
 from undercount.report.draws import Draws
 from undercount.report.hub import Submission
-from undercount.report.notebook import result_html
+from undercount.report.page import load_template
+from undercount.report.still_chart import chart_svg
 from undercount.report.summary import summary_of
-from undercount.report.text import answer_text
+from undercount.report.text import (
+    answer_text,
+    overview_rows,
+    overview_sentences,
+    shared_assumptions,
+    warning_lines,
+)
 from undercount.tasks import ParallelMap, serial_map
 
 if TYPE_CHECKING:
     from plotly.graph_objects import Figure
     from xarray import DataTree
+
+
+_MOST_IN_FULL = 3
 
 
 class Result:
@@ -158,7 +172,7 @@ class Result:
     __repr__ = __str__
 
     def _repr_html_(self) -> str:
-        return result_html(self._run)
+        return _result_html(self._run)
 
     def __reduce__(self) -> tuple[Any, ...]:
         # Checkpoints are files and a lock of this process. A copy holds the regions' reports itself.
@@ -173,3 +187,40 @@ def with_submission(result: Result, submission: Submission | None) -> Result:
 
 def run_of(result: Result) -> Run:
     return result._run
+
+
+def _result_html(run: Run) -> str:
+    template = load_template("notebook.html")
+    if run.write_page:
+        with tempfile.TemporaryDirectory() as folder:
+            run.write_page(run, path := Path(folder) / "page.html")
+            return template.render(run=run, page=path.read_text(encoding="utf-8"))
+    answers = run.answers
+    is_many = len(answers) > _MOST_IN_FULL
+    has_methods = len({answer.method for answer in answers}) > 1
+    region, chart = _main_chart(run)
+    return template.render(
+        run=run,
+        page=None,
+        in_full=[*(run.overall.answers if run.overall else ()), *(() if is_many else answers)],
+        has_methods=has_methods,
+        sentences=overview_sentences(answers) if is_many and not run.overall else [],
+        rows=overview_rows(answers, has_methods) if is_many else [],
+        statuses=Counter(answer.shown_status for answer in answers),
+        warnings=warning_lines(run),
+        assumptions=shared_assumptions(run),
+        region=region,
+        chart=chart,
+        # As an image, it survives in a notebook that is not trusted, and is apart from the page's styles.
+        image=chart and base64.b64encode(chart_svg(chart).encode()).decode(),
+    )
+
+
+def _main_chart(run: Run) -> tuple[str, Chart] | tuple[None, None]:
+    """The first chart of the first region that has not failed."""
+    for report in run.all_reports():
+        if not report.answers or any(answer.status == "ok" for answer in report.answers):
+            for chart in report.charts:
+                if isinstance(chart, Chart):
+                    return report.region, chart
+    return None, None

@@ -4,27 +4,29 @@ import hashlib
 import json
 import os
 import re
-from collections.abc import Generator, Iterable, Iterator
+from collections.abc import Generator, Iterable, Iterator, Mapping, Sequence
 from contextlib import ExitStack, suppress
-from dataclasses import replace
+from dataclasses import dataclass, field, replace
 from pathlib import Path
-from typing import Any
+from typing import Any, NamedTuple
 
 from undercount.data.text.vocabulary import fold
 from undercount.errors import InputError, check_choice
 from undercount.folders import writing
-from undercount.report.contents import FIT_FILE, Run
-from undercount.report.glossary import Term
+from undercount.report.contents import FIT_FILE, Columns, RegionReport, Run
 from undercount.report.hub import Submission
-from undercount.report.page import Layout, write_report
-from undercount.report.parts import REGIONS_IN_A_PART, Part
+from undercount.report.page import Layout, Term, listed_regions, terms_of_details, write_report
 from undercount.report.replacing import draft_folder, replace_files
-from undercount.report.summary import write_summary
-from undercount.report.tables import WRITERS, Writer
+from undercount.report.summary import region_entries, write_summary
+from undercount.report.tables import WRITERS, Writer, joined
 from undercount.tasks import ParallelMap, batches, serial_map
 
 _SUMMARY, _REPORT = "summary.json", "report.html"
 _PARTS_BETWEEN_FLUSHES = 16
+
+# Few enough to hold in memory, and enough to spread the cost of each call to Arrow. It must not depend on
+# the number of workers, or the files could.
+REGIONS_IN_A_PART = 16
 
 
 def file_name(region: str) -> str:
@@ -78,6 +80,56 @@ def save(
                 further["submission"] = name
             write_summary(run, draft / _SUMMARY, _texts(parts, "summary"), further)
             _publish(draft, folder, [*names, _SUMMARY], run)
+
+
+class Written(NamedTuple):
+    """What a part turned out to hold."""
+
+    # The columns of each table.
+    headers: dict[str, list[str]]
+    # The regions' own files.
+    files: list[str]
+    terms: set[Term]
+
+
+@dataclass(frozen=True)
+class Part:
+    """Some consecutive regions, and where their share of each file goes."""
+
+    reports: Sequence[RegionReport]
+    # Of the first of them, counted from 1. What concerns all the regions together has 0.
+    number: int
+    draft: Path
+    table_format: str
+    # None if the page does not list regions.
+    layout: Layout | None = None
+    # The columns of the tables that earlier parts began. Any other table has those of its first piece.
+    headers: Mapping[str, list[str]] = field(default_factory=dict)
+
+    def path(self, name: str) -> Path:
+        return self.draft / f"part-{self.number}-{name}"
+
+    def write(self) -> Written:
+        reports = list(self.reports)
+        pieces: dict[str, list[Columns]] = {}
+        files = []
+        for report in reports:
+            for name, own in report.tables.items():
+                for piece in own:
+                    pieces.setdefault(name, []).append(piece)
+            for name, text in report.files.items():
+                (self.draft / name).write_text(text, encoding="utf-8")
+                files.append(name)
+        headers = {name: self.headers.get(name) or list(found[0]) for name, found in pieces.items()}
+        for name, header in headers.items():
+            table = joined(({column: piece[column] for column in header} for piece in pieces[name]), header)
+            with self.path(f"{name}.rows").open("wb") as file:
+                WRITERS[self.table_format].encode(table, file)
+        entries = region_entries(answer for report in reports for answer in report.answers)
+        self.path("summary").write_bytes(entries.encode())
+        if self.layout:
+            self.path("page").write_bytes(listed_regions(reports, self.layout, self.number).encode())
+        return Written(headers, files, {term for report in reports for term in terms_of_details(report)})
 
 
 def _texts(parts: Iterable[Part], name: str) -> Iterator[str]:

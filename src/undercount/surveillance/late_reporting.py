@@ -13,8 +13,7 @@ import numpy as np
 from undercount.arrays import Floats
 from undercount.data.cleaning.history import ReportingHistory, reporting_history
 from undercount.data.cleaning.records import RawRegion
-from undercount.data.counts import Counts, Series
-from undercount.data.late_reports import LateReports
+from undercount.data.counts import Counts, LateReports, Series
 from undercount.data.layouts.raw_series import by_series
 from undercount.model.disease import Disease
 from undercount.surveillance.nowcast.shares import late_reports

@@ -4,10 +4,9 @@ from functools import partial
 
 from undercount.commands.assimilate.options import Options
 from undercount.commands.assimilate.present import QUESTION, SCHEMAS, add_reconstruction
-from undercount.commands.shared.annealing import annealing_settings
 from undercount.commands.shared.call import Call
 from undercount.commands.shared.failures import recording_failure
-from undercount.commands.shared.modelling import model_choice, read_for_model
+from undercount.commands.shared.modelling import annealing_settings, model_choice, read_for_model
 from undercount.commands.shared.public import public_function
 from undercount.compartmental.assimilation.reconstruction import reconstruct
 from undercount.compartmental.assimilation.setup import AnnealingSettings, action_for, measured_from

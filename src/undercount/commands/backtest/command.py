@@ -14,7 +14,7 @@ from undercount.commands.shared.public import public_function
 from undercount.data.counts import Counts
 from undercount.data.options import sources_of
 from undercount.data.side_tables.hub_forecasts import read_forecasts
-from undercount.data.text.names import NameIndex
+from undercount.data.text.cells import NameIndex
 from undercount.data.totals import total_among
 from undercount.days import day_of, iso
 from undercount.errors import InputError

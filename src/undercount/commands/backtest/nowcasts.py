@@ -7,8 +7,8 @@ import pandas as pd
 
 from undercount.commands.backtest.options import Options
 from undercount.commands.backtest.present import SCHEMAS
+from undercount.commands.shared.analysis import prepare_nowcasts
 from undercount.commands.shared.call import Call
-from undercount.commands.shared.nowcasting import prepare_nowcasts
 from undercount.commands.shared.options import FitOptions
 from undercount.days import day_of, iso
 from undercount.errors import InputError
@@ -18,8 +18,7 @@ from undercount.report.result import Result
 from undercount.report.tables import dates
 from undercount.surveillance.forecast.scores import wis_parts
 from undercount.surveillance.forecast.weeks import LEVELS
-from undercount.surveillance.nowcast.backtest import PastNowcast, publication_days, replay
-from undercount.surveillance.nowcast.nowcaster import DRAWS, Nowcaster
+from undercount.surveillance.nowcast.nowcaster import DRAWS, Nowcaster, PastNowcast, publication_days, replay
 
 QUESTION = "How good have such nowcasts been?"
 _OURS, _FROZEN = "undercount", "frozen"

@@ -2,8 +2,8 @@
 
 from collections.abc import Sequence
 
-from undercount.commands.brief.analysis import analyse
 from undercount.commands.brief.diseases import Part, divide, read_part
+from undercount.commands.brief.entries import analyse
 from undercount.commands.brief.entry import OUT_OF_DATE_DAYS, Entry, Problem, urgency
 from undercount.commands.brief.options import Options
 from undercount.commands.brief.page import write_page

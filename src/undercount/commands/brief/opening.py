@@ -10,7 +10,7 @@ from undercount.commands.brief.wording import (
     latest_text,
     region_label,
 )
-from undercount.report.overview import in_words
+from undercount.report.text import in_words
 from undercount.report.trend import pace
 from undercount.surveillance.joint.growth import Verdict
 

@@ -6,8 +6,7 @@ from undercount.commands.brief import opening, small_chart, wording
 from undercount.commands.brief.entry import Entry
 from undercount.commands.brief.present import entries_of
 from undercount.report.contents import Run
-from undercount.report.glossary import terms_in
-from undercount.report.page import load_template
+from undercount.report.page import load_template, terms_in
 from undercount.surveillance.seasons import LOW_SHARE_OF_PEAK, THRESHOLDS
 from undercount.version import __version__
 

@@ -5,8 +5,8 @@ from typing import Any
 
 import numpy as np
 
-from undercount.commands.check.wastewater import add_samples, sample_summary
 from undercount.data.counts import Counts, Series
+from undercount.data.samples import Samples
 from undercount.days import iso
 from undercount.report.charts import COLOURS, GREY, Chart, Trace, colour
 from undercount.report.contents import Answer, Fact, RegionReport
@@ -35,7 +35,7 @@ def check_report(counts: Counts, coherence: Coherence | None) -> RegionReport:
         report.add_rows("counts", {"region": counts.region, "series": name, **spans, **values})
         report.charts.append(_share_chart(series) if name == _SHARE else _series_chart(counts, name))
     if counts.wastewater:
-        add_samples(report, counts.wastewater)
+        _add_samples(report, counts.wastewater)
     if counts.repairs:
         _add_repairs(report, counts)
     if coherence and coherence.parts:
@@ -140,7 +140,7 @@ def _answer(counts: Counts, coherence: Coherence | None) -> Answer:
     has_signal = any(totals.values()) or bool(shares.any())
     sentences = [f"{described}." if has_signal else f"{described}, all zero."] if counts.series else []
     if counts.wastewater:
-        sentence, numbers["wastewater"] = sample_summary(counts.wastewater)
+        sentence, numbers["wastewater"] = _sample_summary(counts.wastewater)
         sentences.append(sentence)
         facts.append(Fact("Wastewater samples", f"{len(counts.wastewater):,}", len(counts.wastewater)))
         has_signal = has_signal or not counts.wastewater.is_censored.all()
@@ -152,3 +152,58 @@ def _answer(counts: Counts, coherence: Coherence | None) -> Answer:
         warnings=counts.cautions(),
         facts=facts,
     )
+
+
+def _add_samples(report: RegionReport, samples: Samples) -> None:
+    """The table `wastewater`, and a chart for each unit."""
+    sources = [samples.sources[index] for index in samples.source]
+    report.add_rows(
+        "wastewater",
+        {
+            "region": report.region,
+            "site": [source.site for source in sources],
+            "method": [source.method for source in sources],
+            "unit": [source.unit for source in sources],
+            "date": dates(samples.days),
+            "value": samples.values,
+            "censored": samples.is_censored,
+        },
+    )
+    units = np.array([source.unit for source in sources])
+    report.charts += [_chart(samples.select(units == unit), unit) for unit in dict.fromkeys(units.tolist())]
+
+
+def _chart(samples: Samples, unit: str) -> Chart:
+    detected, censored = samples.select(~samples.is_censored), samples.select(samples.is_censored)
+    indices = np.unique(detected.source)
+    parts = {"detected": detected}
+    if indices.size <= len(COLOURS):
+        parts = {
+            ", ".join(filter(None, samples.sources[index][:2])): detected.select(detected.source == index)
+            for index in indices
+        }
+    traces = [
+        Trace(name, part.days, part.values, colour(index), "points")
+        for index, (name, part) in enumerate(parts.items())
+    ]
+    if censored:
+        traces.append(Trace("under this limit", censored.days, censored.values, GREY, "points"))
+    return Chart("Wastewater", traces, y_label=unit, log_y=True)
+
+
+def _sample_summary(samples: Samples) -> tuple[str, dict[str, Any]]:
+    """A sentence for the answer, and its numbers."""
+    sites = len({source.site for source in samples.sources})
+    censored = int(np.count_nonzero(samples.is_censored))
+    first, last = iso(int(samples.days[0])), iso(int(samples.days[-1]))
+    sentence = (
+        f"{len(samples):,} wastewater sample{'s' * (len(samples) > 1)} at {sites} site{'s' * (sites > 1)} "
+        f"from {first} to {last}, with {censored:,} under a limit."
+    )
+    return sentence, {
+        "samples": len(samples),
+        "sites": sites,
+        "censored": censored,
+        "first": first,
+        "last": last,
+    }

@@ -4,13 +4,11 @@ from itertools import chain, product
 
 from undercount.commands.design.options import Options
 from undercount.commands.design.present import QUESTION, SCHEMAS, Search, experiment_report, search_report
-from undercount.commands.shared.annealing import annealing_settings
 from undercount.commands.shared.call import Call
-from undercount.commands.shared.modelling import model_choice, population_for
+from undercount.commands.shared.modelling import annealing_settings, model_choice, population_for
 from undercount.commands.shared.public import public_function
-from undercount.compartmental.assimilation.design import Study
+from undercount.compartmental.assimilation.design import Study, Twin
 from undercount.compartmental.assimilation.options import listed
-from undercount.compartmental.assimilation.twin import Twin
 from undercount.errors import InputError, check_choice
 from undercount.model.model import declaration
 from undercount.options import as_list

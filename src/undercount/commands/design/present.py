@@ -7,9 +7,9 @@ import numpy as np
 
 from undercount.compartmental.assimilation.design import RankedSet, Recovery, Study
 from undercount.compartmental.assimilation.reconstruction import DETERMINED, Reconstruction
-from undercount.report.annealing import cost_chart, steps_chart
 from undercount.report.charts import GREY, Trace
 from undercount.report.contents import Answer, Columns, Fact, RegionReport
+from undercount.report.fit_charts import cost_chart, steps_chart
 from undercount.report.numbers import percent, rounded
 
 QUESTION = "What must we measure to know that?"

@@ -5,14 +5,16 @@ from collections.abc import Sequence
 import numpy as np
 
 from undercount.arrays import Floats, Ints
-from undercount.commands.estimate.levels import level_charts
 from undercount.commands.shared.joint_wording import terms
-from undercount.inference.estimates import AnyEstimate, SurveyFit
+from undercount.inference.estimates import AnyEstimate, SampleFit, SurveyFit
 from undercount.report.charts import GREY, Chart, Drawable, Trace, colour
 from undercount.report.series import observed_trace, per_step, per_step_label, usual_days
 from undercount.surveillance.joint.estimate import JointEstimate
 
 _COLOURS = {"joint": colour(0), "mdl": colour(1), "base": colour(2)}
+
+# More would make the report too large to send.
+_MOST_SITES_SHOWN = 60
 
 
 def _with_gaps(days: Ints, values: Floats) -> tuple[Ints, Floats]:
@@ -119,7 +121,7 @@ def _fit_charts(estimate: AnyEstimate, several: bool) -> list[Drawable]:
             )
         )
     if isinstance(estimate, JointEstimate):
-        charts += level_charts(estimate)
+        charts += _level_charts(estimate)
     if "costs" in estimate.tables:
         charts.append(_cost_chart(estimate))
     if symptomatic := estimate.tables.get("symptomatic"):
@@ -237,4 +239,61 @@ def _cost_chart(estimate: AnyEstimate) -> Chart:
         log_x=True,
         y_range=(0, 100 if estimate.is_envelope else 20),
         caption=caption,
+    )
+
+
+def _level_charts(estimate: JointEstimate) -> list[Drawable]:
+    """Each level against its fit, and then site by site."""
+    charts: list[Drawable] = []
+    if shares := estimate.sample_fits.get("visit_share"):
+        days = shares.samples.days
+        traces = [
+            Trace("reported", days, shares.samples.values * ~shares.samples.is_censored, GREY, "points"),
+            Trace("fitted", days, shares.expected, colour(0)),
+        ]
+        charts.append(Chart("Fit to visit shares", traces, "share of visits", percent=True))
+    if wastewater := estimate.sample_fits.get("wastewater"):
+        if len(wastewater.samples.sources) > 1:
+            charts.append(_pooled_chart(wastewater))
+        charts.append(_sites_chart(wastewater))
+    return charts
+
+
+def _pooled_chart(fit: SampleFit) -> Chart:
+    observed, expected = fit.pooled
+    traces = [
+        Trace("sampled", observed.end, observed.count / expected.mean(), GREY, "points"),
+        Trace("fitted", observed.end, expected / expected.mean(), colour(0)),
+    ]
+    caption = (
+        "Each point is the mean of a day's samples, weighted by the people whom their sites serve, once each "
+        "site and method is put on one scale."
+    )
+    return Chart("Fit to wastewater, all sites", traces, "times the mean", log_y=True, caption=caption)
+
+
+def _sites_chart(fit: SampleFit) -> Chart:
+    samples = fit.samples
+    sampled = np.unique(samples.source).tolist()
+    largest_last = sorted(sampled, key=lambda index: np.nan_to_num(samples.sources[index].people))
+    frames = {}
+    for index in largest_last[-_MOST_SITES_SHOWN:]:
+        source, is_own = samples.sources[index], samples.source == index
+        traces = [
+            Trace(label, samples.days[rows], values[rows], tint, style)  # type: ignore[arg-type]
+            for label, rows, values, tint, style in (
+                ("sampled", is_own & ~samples.is_censored, samples.values, GREY, "points"),
+                ("under this limit", is_own & samples.is_censored, samples.values, colour(1), "points"),
+                ("fitted", is_own, fit.expected, colour(0), "line"),
+            )
+            if rows.any()
+        ]
+        frames[", ".join(filter(None, (source.site, source.method, source.unit)))] = traces
+    if len(frames) == 1:
+        return Chart("Fit to wastewater", traces, source.unit, log_y=True)
+    caption = "Choose a site and method from the list. Each is in its own unit."
+    if len(sampled) > len(frames):
+        caption += f" These are the {len(frames)} largest, and wastewater.csv has all."
+    return Chart(
+        "Fit to wastewater, by site", [], log_y=True, caption=caption, frames=frames, frame_menu=True
     )

@@ -12,10 +12,9 @@ from undercount.commands.estimate.charts import estimate_charts
 from undercount.commands.estimate.options import ByModelOptions, Options
 from undercount.commands.estimate.present import QUESTION, SCHEMAS, MethodEstimate, add_estimate
 from undercount.commands.estimate.total import sum_of_estimates
+from undercount.commands.shared.analysis import Region, corrected, joint_regions, late_reporting, pooled
 from undercount.commands.shared.call import Call
 from undercount.commands.shared.failures import lacking_series, recording_failure
-from undercount.commands.shared.joint import Region, joint_regions, pooled
-from undercount.commands.shared.late_reports import corrected, late_reporting
 from undercount.commands.shared.public import public_function
 from undercount.data.counts import Counts
 from undercount.errors import NumericalError
@@ -67,8 +66,7 @@ def _by_model(
         call.refuse_unused(ByModelOptions, "on the joint method. Add --method mdl or --method base")
         return None
     # Imported here, so that the joint method never waits for Numba.
-    from undercount.commands.shared.mdl import mdl_settings
-    from undercount.commands.shared.modelling import model_choice
+    from undercount.commands.shared.modelling import mdl_settings, model_choice
 
     choice = model_choice(options.model, options.values, options.start)
     return mdl_settings(call, regions, choice, options, options.symptom_survey)
@@ -120,7 +118,7 @@ class _Task:
         if method == "joint" or self.by_model is None:
             joint = estimate_joint(counts, settings, self.seed)
             return parts.applied_to(joint) if parts else joint
-        from undercount.commands.shared.mdl import mdl_evidence
+        from undercount.commands.shared.modelling import mdl_evidence
         from undercount.compartmental.mdl.estimate import estimate_by_model
         from undercount.compartmental.mdl.measures import rho
 

@@ -6,7 +6,6 @@ from typing import TypeAlias
 
 import numpy as np
 
-from undercount.commands.estimate.levels import add_level_tables
 from undercount.commands.shared import joint_wording
 from undercount.compartmental.mdl.notices import MdlNotice
 from undercount.data.counts import Counts
@@ -237,3 +236,21 @@ def _led_by_trend(answer: Answer, estimate: JointEstimate) -> Answer:
         numbers["fatality_ratio"] = interval_numbers(estimate.fatality_ratio)
     headline = f"{verdict_sentence(estimate.trend)} {answer.headline}"
     return replace(answer, headline=headline, facts=facts, numbers=numbers)
+
+
+def add_level_tables(report: RegionReport, keys: Columns, estimate: JointEstimate) -> None:
+    """Visit shares join the counts in `fitted`. Wastewater has a table of its own, with a row a sample."""
+    for name, fit in estimate.sample_fits.items():
+        samples = fit.samples
+        if name == "wastewater":
+            site, method, unit, _ = np.array(samples.sources, dtype=object)[samples.source].T
+            columns = {"site": site, "laboratory_method": method, "unit": unit, "date": dates(samples.days)}
+            values = {"observed": samples.values, "censored": samples.is_censored, "fitted": fit.expected}
+            report.add_rows(name, {**keys, **columns, **values})
+        else:
+            spans = {"series": name, "start": dates(fit.starts), "end": dates(samples.days)}
+            observed = np.where(samples.is_censored, 0.0, samples.values)
+            report.add_rows("fitted", {**keys, **spans, "observed": observed, "fitted": fit.expected})
+    for name, later in estimate.predictions.items():
+        spans = {"series": name, "start": dates(later.ends - 6), "end": dates(later.ends)}
+        report.add_rows("predicted", {**keys, **spans, **band_columns(later.band)})

@@ -3,8 +3,8 @@
 from dataclasses import KW_ONLY, dataclass
 from typing import Annotated
 
-from undercount.commands.shared.age_options import AgeOptions
 from undercount.commands.shared.options import (
+    AgeOptions,
     DataArgument,
     DataOptions,
     FitOptions,

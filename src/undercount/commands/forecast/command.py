@@ -5,9 +5,8 @@ from pathlib import Path
 
 from undercount.commands.forecast.hub_round import choose_round
 from undercount.commands.forecast.options import Options
-from undercount.commands.forecast.present import QUESTION, add_forecasts
+from undercount.commands.forecast.present import QUESTION, SCHEMAS, add_forecasts, add_tables
 from undercount.commands.forecast.submitting import Submitter
-from undercount.commands.forecast.tables import SCHEMAS, add_tables
 from undercount.commands.shared.call import Call
 from undercount.commands.shared.failures import recording_failure
 from undercount.commands.shared.forecasting import prepare

@@ -4,9 +4,9 @@ from functools import partial
 from pathlib import Path
 
 from undercount.commands.forecast.options import Options
+from undercount.commands.shared.analysis import records_with_versions
 from undercount.commands.shared.call import Call
 from undercount.commands.shared.earlier_fit import reuse_fit
-from undercount.commands.shared.late_reports import records_with_versions
 from undercount.commands.shared.options import LateReportOptions, WastewaterOptions
 from undercount.compartmental.fit.setup import outputs_for
 from undercount.data.counts import Counts

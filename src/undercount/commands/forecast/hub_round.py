@@ -6,8 +6,7 @@ from dataclasses import dataclass
 
 from undercount.commands.shared.call import Call
 from undercount.data.counts import Counts
-from undercount.data.side_tables.hub_targets import TargetMeaning, disease_of, is_syndrome
-from undercount.data.side_tables.hub_tasks import Hub, HubTask
+from undercount.data.side_tables.hub_tasks import Hub, HubTask, TargetMeaning, disease_of, is_syndrome
 from undercount.data.text.vocabulary import fold
 from undercount.days import iso
 from undercount.errors import InputError

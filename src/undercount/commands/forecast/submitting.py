@@ -16,11 +16,17 @@ from undercount.days import day_of, iso
 from undercount.errors import InputError
 from undercount.report.hub import Submission, output_rows, rejection, submission, task_table
 from undercount.surveillance.forecast.history import History
+from undercount.surveillance.forecast.hub_targets import (
+    CATEGORIES,
+    DRAWS,
+    Peak,
+    analogues,
+    final_quantiles,
+    rate_change,
+    season_peak,
+)
 from undercount.surveillance.forecast.paths import sample_paths
-from undercount.surveillance.forecast.peaks import DRAWS, Peak, analogues, season_peak
-from undercount.surveillance.forecast.rate_change import CATEGORIES, rate_change
 from undercount.surveillance.forecast.result import PATHS, Forecast
-from undercount.surveillance.forecast.revisions import final_quantiles
 from undercount.surveillance.forecast.weeks import MEDIAN, TARGETS, at_levels
 from undercount.tasks import random_stream
 

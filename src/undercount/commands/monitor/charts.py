@@ -7,7 +7,7 @@ import numpy as np
 from undercount.arrays import Floats, Ints
 from undercount.days import day_of
 from undercount.report.charts import GREY, Chart, Trace, colour
-from undercount.surveillance.alerts.growth import WEEK
+from undercount.surveillance.alerts.rises import WEEK
 from undercount.surveillance.alerts.state import Band, DailyForecast, NestedBands, RegionState
 
 # The counts shown before the oldest forecast.

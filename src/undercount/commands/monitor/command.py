@@ -11,9 +11,9 @@ from undercount.commands.monitor.options import Options
 from undercount.commands.monitor.present import QUESTION, SCHEMAS, add_alerts, add_monitoring
 from undercount.commands.monitor.storage import load_state, locked, read_state, save_state, stored_regions
 from undercount.commands.monitor.wording import monitor_warning, write_texts
+from undercount.commands.shared.analysis import corrected, late_reporting
 from undercount.commands.shared.call import Call
 from undercount.commands.shared.failures import recording_failure
-from undercount.commands.shared.late_reports import corrected, late_reporting
 from undercount.commands.shared.options import FitOptions
 from undercount.commands.shared.public import public_function
 from undercount.data.cleaning.records import RawRegion
@@ -24,9 +24,9 @@ from undercount.errors import InputError, NoSignal
 from undercount.report.contents import RegionReport
 from undercount.report.result import Result
 from undercount.surveillance.alerts.predictors import JointPredictor, Predictor
+from undercount.surveillance.alerts.rises import KnownWeeks, weeks_as_published
 from undercount.surveillance.alerts.state import RegionState
 from undercount.surveillance.alerts.updating import Monitor, days_to_watch
-from undercount.surveillance.alerts.versions import KnownWeeks, weeks_as_published
 from undercount.surveillance.joint.settings import JointSettings
 from undercount.surveillance.late_reporting import LateReporting
 

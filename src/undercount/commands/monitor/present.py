@@ -11,7 +11,7 @@ from undercount.commands.monitor.charts import (
     rises_chart,
     scores_chart,
 )
-from undercount.commands.monitor.rises import RISE_RULE, growth_fact, rise_fact, rise_headline, rise_note
+from undercount.commands.monitor.wording import RISE_RULE, growth_fact, rise_fact, rise_headline, rise_note
 from undercount.report.contents import Answer, Fact, RegionReport
 from undercount.report.numbers import interval_fact, people
 from undercount.surveillance.alerts.state import RegionState, Score

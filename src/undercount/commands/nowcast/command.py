@@ -4,15 +4,14 @@ from collections.abc import Mapping
 
 from undercount.commands.nowcast.options import Options
 from undercount.commands.nowcast.present import QUESTION, SCHEMAS, SeriesNowcast, add_nowcasts
+from undercount.commands.shared.analysis import prepare_nowcasts
 from undercount.commands.shared.call import Call
 from undercount.commands.shared.failures import recording_failure
-from undercount.commands.shared.nowcasting import prepare_nowcasts
 from undercount.commands.shared.public import public_function
 from undercount.errors import InputError, NoSignal
 from undercount.report.contents import RegionReport
 from undercount.report.result import Result
-from undercount.surveillance.nowcast.backtest import PastNowcast, publication_days, replay
-from undercount.surveillance.nowcast.nowcaster import Nowcaster
+from undercount.surveillance.nowcast.nowcaster import Nowcaster, PastNowcast, publication_days, replay
 from undercount.surveillance.nowcast.shares import Completeness
 
 # The report shows this many earlier nowcasts, from fewer draws than the present one has.

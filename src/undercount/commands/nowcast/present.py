@@ -12,7 +12,7 @@ from undercount.report.contents import Answer, Fact, RegionReport
 from undercount.report.numbers import interval_fact, interval_numbers, interval_text, people, percent
 from undercount.report.tables import dates
 from undercount.surveillance.forecast.weeks import LEVELS
-from undercount.surveillance.nowcast.backtest import PastNowcast
+from undercount.surveillance.nowcast.nowcaster import PastNowcast
 from undercount.surveillance.nowcast.options import NowcastOptions
 from undercount.surveillance.nowcast.predictive import Nowcast, moving_sums
 from undercount.surveillance.nowcast.shares import Completeness

@@ -20,7 +20,7 @@ from undercount.data.side_tables.calendars import read_reopenings
 from undercount.days import DateLike, day_of, iso
 from undercount.errors import InputError, NoSignal
 from undercount.report.contents import RegionReport
-from undercount.report.notices import population_warning
+from undercount.report.fits import population_warning
 from undercount.report.result import Result
 from undercount.tasks import ParallelMap
 

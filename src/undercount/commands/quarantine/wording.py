@@ -3,17 +3,18 @@
 from collections.abc import Sequence
 from typing import Any, assert_never
 
-from undercount.compartmental.quarantine.notices import (
+from undercount.compartmental.quarantine.curves import NoRecoveries
+from undercount.compartmental.quarantine.result import (
     GrowingBeforeReopening,
     NoCounterfactual,
     NoFallInQ,
-    NoRecoveries,
     PoorFit,
+    QuarantineFit,
     QuarantineNotice,
     RunawayCounterfactual,
     TotalMissed,
+    bootstrap_band,
 )
-from undercount.compartmental.quarantine.result import QuarantineFit, bootstrap_band
 from undercount.days import iso
 from undercount.report.contents import Answer, Fact
 from undercount.report.numbers import (

@@ -6,18 +6,27 @@ from functools import partial
 from pathlib import Path
 from typing import cast, get_args
 
-from undercount.commands.scenario.fits import describe_fit, describe_sub_periods
 from undercount.commands.scenario.options import MOST_DAYS, USUAL_DAYS, Options, ScenarioMethod
-from undercount.commands.scenario.present import QUESTION, SCHEMAS, add_comparison
-from undercount.commands.shared.age_options import AgeOptions
+from undercount.commands.scenario.present import (
+    QUESTION,
+    SCHEMAS,
+    add_comparison,
+    describe_fit,
+    describe_sub_periods,
+)
 from undercount.commands.shared.ages import model_and_people
 from undercount.commands.shared.call import Call
 from undercount.commands.shared.earlier_fit import reuse_fit
 from undercount.commands.shared.failures import recording_failure
 from undercount.commands.shared.fit_file import StoredRegion
-from undercount.commands.shared.mdl import mdl_evidence, mdl_settings
-from undercount.commands.shared.modelling import fit_settings, model_choice, read_for_model
-from undercount.commands.shared.options import FitOptions, StartOptions, SubPeriodOptions
+from undercount.commands.shared.modelling import (
+    fit_settings,
+    mdl_evidence,
+    mdl_settings,
+    model_choice,
+    read_for_model,
+)
+from undercount.commands.shared.options import AgeOptions, FitOptions, StartOptions, SubPeriodOptions
 from undercount.commands.shared.public import public_function
 from undercount.compartmental.fit.fitting import fit_region
 from undercount.compartmental.fit.result import Fit
@@ -25,7 +34,7 @@ from undercount.compartmental.fit.settings import FitSettings, ModelChoice
 from undercount.compartmental.mdl.chains import MdlSettings
 from undercount.compartmental.mdl.onward import fit_onward
 from undercount.compartmental.scenarios.comparison import compare
-from undercount.compartmental.scenarios.start import Start
+from undercount.compartmental.scenarios.running import Start
 from undercount.data.counts import Counts, Population
 from undercount.data.options import sources_of
 from undercount.days import day_of

@@ -5,8 +5,8 @@ from dataclasses import KW_ONLY, dataclass
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated, Any, Literal, TypeAlias, Union
 
-from undercount.commands.shared.age_options import AgeOptions
 from undercount.commands.shared.options import (
+    AgeOptions,
     Data,
     DataOptions,
     EarlierFit,

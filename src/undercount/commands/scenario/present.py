@@ -1,20 +1,24 @@
 """Presents what interventions would change."""
 
 from collections.abc import Callable, Mapping
+from dataclasses import dataclass
 from typing import TypeAlias, assert_never
 
 import numpy as np
 
 from undercount.arrays import Floats
-from undercount.commands.scenario.fits import FitDescription
-from undercount.compartmental.scenarios.comparison import Comparison
-from undercount.compartmental.scenarios.effects import Effect, effects_of
-from undercount.compartmental.scenarios.notices import ScalingClipped, ScenarioNotice, TooFewToMove
+from undercount.compartmental.fit.result import Fit
+from undercount.compartmental.mdl.onward import OnwardFit
+from undercount.compartmental.scenarios.comparison import Comparison, Effect, effects_of
+from undercount.compartmental.scenarios.running import ScalingClipped, ScenarioNotice, TooFewToMove
+from undercount.data.counts import Counts, Series
 from undercount.days import iso
 from undercount.inference.estimates import quantiles
 from undercount.model.scenarios import BASELINE
 from undercount.report.charts import COLOURS, Chart, Trace, colour
 from undercount.report.contents import Answer, Fact, RegionReport
+from undercount.report.fits import fit_assumptions, fit_failure, fit_warning
+from undercount.report.mdl import failure_of, mdl_sentence
 from undercount.report.numbers import interval_numbers, interval_text, people
 from undercount.report.series import band_columns
 from undercount.report.tables import dates
@@ -29,6 +33,17 @@ _MEASURES = ("total", "averted", "peak", "peak_day")
 
 # By scenario, and then by quantity.
 _Effects: TypeAlias = Mapping[str, Mapping[str, Effect]]
+
+
+@dataclass(frozen=True, kw_only=True)
+class FitDescription:
+    # What was fitted, by name.
+    series: Mapping[str, Series]
+    converged: bool
+    assumptions: list[str]
+    warnings: list[str]
+    # Why nothing can be concluded from it, if that is so.
+    failure: str | None
 
 
 def add_comparison(report: RegionReport, comparison: Comparison, fit: FitDescription | None) -> None:
@@ -151,3 +166,36 @@ def _chart(comparison: Comparison, quantity: str, fit: FitDescription | None) ->
             traces.append(Trace("observed", recent.end, recent.count / recent.days, style="points"))
     markers: dict[str, float] = {"first intervention": comparison.since}
     return Chart(quantity.capitalize(), traces, y_label=f"{quantity} a day", markers=markers)
+
+
+def describe_fit(fit: Fit, counts: Counts) -> FitDescription:
+    return FitDescription(
+        series=fit.setup.series,
+        converged=fit.converged,
+        assumptions=[
+            *fit_assumptions(fit.setup.assumptions),
+            "Intervals carry the uncertainty of the fitted parameters only.",
+        ],
+        warnings=[
+            *(fit_warning(each) for each in fit.notices if each != fit.failure),
+            *counts.cautions(*fit.setup.series),
+        ],
+        failure=fit_failure(fit),
+    )
+
+
+def describe_sub_periods(fit: OnwardFit, counts: Counts) -> FitDescription:
+    if fit.varies_rate:
+        carried = "of its parameters and of the share reported"
+    else:
+        carried = "of its parameters only, and not that of the share reported, which is far larger"
+    return FitDescription(
+        series={"cases": fit.cases},
+        converged=fit.converged,
+        assumptions=[
+            *map(mdl_sentence, fit.assumptions),
+            f"The last sub-period's fit runs on. Intervals carry the uncertainty {carried}.",
+        ],
+        warnings=[*map(mdl_sentence, fit.warnings), *counts.cautions("cases")],
+        failure=failure_of(fit.warnings),
+    )

@@ -5,8 +5,8 @@ from dataclasses import replace
 
 import numpy as np
 
-from undercount.commands.shared.age_options import AgeOptions
 from undercount.commands.shared.call import Call
+from undercount.commands.shared.options import AgeOptions
 from undercount.compartmental.fit.settings import model_in
 from undercount.compartmental.fit.setup import output_names
 from undercount.data.by_age import bands_by_series, counts_in_bands

@@ -3,6 +3,9 @@
 import copy
 import hashlib
 import re
+import shlex
+import subprocess
+import sys
 from collections.abc import Callable, Iterator, Mapping, Sequence
 from dataclasses import replace
 from functools import partial
@@ -10,11 +13,13 @@ from operator import attrgetter
 from pathlib import Path
 from typing import Any, Self, cast
 
+import pandas as pd
+from pydantic import BaseModel
+
 from undercount.batch.checkpoints import Checkpoints, Stored
 from undercount.batch.executor import Executor
 from undercount.batch.fingerprints import fingerprint
 from undercount.commands.shared.options import Data, DataOptions, RunOptions, WastewaterOptions
-from undercount.commands.shared.recording import command_line, recorded_options
 from undercount.data.cleaning.records import RawRegion
 from undercount.data.files.table import Table, warnings_of
 from undercount.data.options import FormatOptions, ReadOptions, SelectionOptions, Source, read_options
@@ -24,7 +29,7 @@ from undercount.days import date_of
 from undercount.errors import InputError
 from undercount.model.disease import DEFAULT_DISEASE, Disease, load_disease, preset_for
 from undercount.model.files import built_in
-from undercount.options import OptionGroup, checked_values, definitions_of
+from undercount.options import OptionGroup, checked_values, definitions_of, is_unset
 from undercount.report.contents import RegionReport, Run
 from undercount.report.result import Result
 from undercount.tasks import Item, Outcome, ParallelMap, serial_map
@@ -39,7 +44,7 @@ class Call:
         self._given = checked_values(options_class, given)
         self.options = options_class(**self._given)
         self.seed = self.options.seed
-        self._recorded = recorded_options(self.options)
+        self._recorded = _recorded_options(self.options)
         # The SHA-256 of each file that was read, by name.
         self.inputs = _toml_digests(self._given)
         # What is to be said of the input as a whole.
@@ -223,3 +228,59 @@ def _toml_digests(given: Mapping[str, Any]) -> dict[str, str]:
         for value in given.values()
         if isinstance(value, str | Path) and Path(value).suffix == ".toml" and Path(value).is_file()
     }
+
+
+def _recorded_options(options: OptionGroup) -> dict[str, Any]:
+    """For summary.json. Defaults are included, since a later release may have others.
+
+    The arguments are in the command line, but for one that was given as tables and has no file to name.
+    """
+    return {
+        keyword: _plain(value)
+        for keyword, definition in definitions_of(type(options)).items()
+        if definition.option.is_recorded
+        and not is_unset(value := getattr(options, keyword))
+        and (not definition.is_positional or isinstance(value, BaseModel))
+    }
+
+
+def command_line(command: str, options: OptionGroup, recorded: Mapping[str, Any]) -> str:
+    """The command with its arguments, and a flag for each of the `recorded` options."""
+    words = ["undercount", command]
+    for keyword, definition in definitions_of(type(options)).items():
+        value = getattr(options, keyword)
+        if isinstance(value, BaseModel):
+            words += [*([] if definition.is_positional else [definition.flag]), f"<options.{keyword}>"]
+        elif definition.is_positional and value is not None:
+            words += _words(_plain(value))
+        elif keyword not in recorded:
+            continue
+        elif definition.parsed_as is not bool:
+            words += [part for word in _words(recorded[keyword]) for part in (definition.flag, word)]
+        elif value != definition.default:
+            words.append(definition.flag if value else f"--no-{definition.flag[2:]}")
+    # Windows' command prompt does not take single quotes.
+    return subprocess.list2cmdline(words) if sys.platform == "win32" else shlex.join(words)
+
+
+def _plain(value: Any) -> Any:
+    if isinstance(value, pd.DataFrame):
+        return "<DataFrame>"
+    if isinstance(value, Result):
+        return "<Result>"
+    if isinstance(value, BaseModel):
+        return value.model_dump(mode="json", by_alias=True, exclude_none=True)
+    if isinstance(value, Mapping):
+        return {name: _plain(item) for name, item in value.items()}
+    if isinstance(value, list | tuple):
+        return [_plain(item) for item in value]
+    return value if isinstance(value, str | int | float) else str(value)
+
+
+def _words(value: Any) -> list[str]:
+    """A word for each time that the flag is given."""
+    if isinstance(value, dict):
+        return [f"{name}={word}" for name, item in value.items() for word in _words(item)]
+    if isinstance(value, list):
+        return [word for item in value for word in _words(item)]
+    return [str(value)]

@@ -7,11 +7,10 @@ from pathlib import Path
 
 import numpy as np
 
-from undercount.commands.shared.age_options import AgeOptions
 from undercount.commands.shared.call import Call
 from undercount.commands.shared.fit_file import StoredFit, StoredRegion, model_text, parse_fit
 from undercount.commands.shared.modelling import model_choice, read_for_model
-from undercount.commands.shared.options import Data, DataOptions, FitOptions, ModelSource
+from undercount.commands.shared.options import AgeOptions, Data, DataOptions, FitOptions, ModelSource
 from undercount.compartmental.fit.options import EffortOptions
 from undercount.compartmental.fit.settings import FitSettings
 from undercount.data.counts import Counts, Series

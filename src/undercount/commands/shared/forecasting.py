@@ -4,9 +4,9 @@ from dataclasses import replace
 
 import numpy as np
 
+from undercount.commands.shared.analysis import corrected, late_reporting, records_with_versions
 from undercount.commands.shared.call import Call
 from undercount.commands.shared.failures import lacking_series
-from undercount.commands.shared.late_reports import corrected, late_reporting, records_with_versions
 from undercount.commands.shared.options import Data, FitOptions, ForecasterOptions
 from undercount.data.counts import Counts
 from undercount.data.options import sources_of

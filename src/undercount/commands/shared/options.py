@@ -19,6 +19,7 @@ if TYPE_CHECKING:
     from undercount.model.model import Model
     from undercount.report.result import Result
 
+
 Data: TypeAlias = Source | Sequence[Source]
 ModelSource: TypeAlias = Union[str, Path, "Model"]
 DiseaseSource: TypeAlias = Union[str, Path, dict[str, Any], "Disease"]
@@ -248,3 +249,23 @@ class ForecasterOptions(LateReportOptions, FitOptions, WastewaterOptions, DataOp
         Data | None, Option("Earlier seasons to learn from, in any layout and of any series.", "FILE")
     ] = None
     model: OptionalModel = None
+
+
+@dataclass(frozen=True, kw_only=True)
+class AgeOptions(OptionGroup):
+    heading = "Age bands"
+
+    contacts: Annotated[
+        Source | None,
+        Option(
+            "Contacts a day: age_from, contact_age_from, contacts and setting, or a square table.", "FILE"
+        ),
+    ] = None
+    ages: Annotated[
+        str | Sequence[str] | Sequence[float] | None,
+        Option(
+            "The first age of each band to model, such as 0,20,65.",
+            "A,B,C",
+            default_text="the model's own, else those of the files",
+        ),
+    ] = None

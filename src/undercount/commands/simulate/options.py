@@ -4,8 +4,7 @@ from dataclasses import KW_ONLY, dataclass
 from typing import Annotated
 
 from undercount.choices import Engine
-from undercount.commands.shared.age_options import AgeOptions
-from undercount.commands.shared.options import ModelArgument, ModelOptions, RunOptions
+from undercount.commands.shared.options import AgeOptions, ModelArgument, ModelOptions, RunOptions
 from undercount.data.limits import MAX_DAYS
 from undercount.data.options import Source
 from undercount.options import Option

@@ -1,17 +1,17 @@
 """Presents a model's trajectories."""
 
-from collections.abc import Iterable, Mapping
+from collections.abc import Iterable, Mapping, Sequence
 
 import numpy as np
 
 from undercount.arrays import Floats
-from undercount.commands.simulate.strata import add_strata
 from undercount.compartmental.fit.goodness import start_exceeds_population
 from undercount.compartmental.simulation import Trajectories
 from undercount.inference.estimates import LEVELS, quantiles
 from undercount.model.model import Model, as_declared, counts_flows, declaration
 from undercount.model.reproduction import basic_reproduction_number
 from undercount.model.schema import Declaration
+from undercount.model.strata import AGE, WrittenModel
 from undercount.report.charts import Chart, Trace
 from undercount.report.contents import Answer, Fact, RegionReport
 from undercount.report.fits import excess_start, negative_compartments
@@ -20,6 +20,8 @@ from undercount.report.series import grouped_charts
 
 QUESTION = "What does this model do?"
 _MOST_QUANTITIES_SHOWN = 4
+
+_PER = 100_000
 
 
 def simulation_report(source: Model, engine: str, population: float, found: Trajectories) -> RegionReport:
@@ -40,7 +42,7 @@ def simulation_report(source: Model, engine: str, population: float, found: Traj
             report.charts += _charts(name, columns, [name], "")
 
     if written.strata:
-        add_strata(report, written, population, found, flows)
+        _add_strata(report, written, population, found, flows)
 
     reproduction = basic_reproduction_number(source, population)
     r0 = {} if reproduction is None else {"r0": float(reproduction[0])}
@@ -102,3 +104,30 @@ def _fact(label: str, by_run: Floats) -> Fact:
     if by_run.size == 1:
         return Fact(label, people(by_run[0]))
     return interval_fact(label, quantiles(by_run), people)
+
+
+def _add_strata(
+    report: RegionReport, model: WrittenModel, population: float, found: Trajectories, flows: Sequence[str]
+) -> None:
+    """Add the table `strata`, and for the outputs that count flows a listing and a chart of the first."""
+    rows = [["Stratum", "People at the start", *(f"Total {name}" for name in flows)]]
+    traces = []
+    for stratum in model.every_stratum():
+        own = found.of_stratum(model, stratum)
+        columns = own.compartments | own.outputs
+        runs, days = next(iter(columns.values())).shape
+        keys = {"run": np.repeat(np.arange(1, runs + 1), days), "day": np.tile(np.arange(days), runs)}
+        levels = {"age_from" if name == AGE else name: level for name, level in stratum.levels}
+        values = {name: each.ravel() for name, each in columns.items()}
+        report.add_rows("strata", {**keys, "stratum": stratum.label, **levels, **values})
+
+        label = ", ".join(f"from age {level}" if name == AGE else level for name, level in stratum.levels)
+        size = population * model.share(stratum)
+        rows.append([label, people(size), *(people(float(np.median(own.totals(name)))) for name in flows)])
+        if flows and size:
+            rates = np.median(own.outputs[flows[0]], axis=0) * _PER / size
+            traces.append(Trace(label, np.arange(days), rates[None]))
+    report.listings["Strata"] = rows
+    if traces:
+        y_label = f"a day, for each {_PER:,} people at the start"
+        report.charts += grouped_charts(f"{flows[0].capitalize()} by stratum", traces, y_label, x_label="day")

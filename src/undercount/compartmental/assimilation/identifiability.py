@@ -16,9 +16,8 @@ from scipy.sparse.linalg import splu
 
 from undercount.arrays import Floats, Ints
 from undercount.errors import NumericalError
-from undercount.inference.action import Action
+from undercount.inference.action import Action, Rows
 from undercount.inference.annealing import Annealer
-from undercount.inference.normal_equations import Rows
 
 # A prior this many times wider than a parameter's range keeps the matrix invertible, and determines nothing.
 _VAGUE = 100

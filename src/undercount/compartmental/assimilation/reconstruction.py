@@ -1,18 +1,13 @@
 """Anneals from several starts, and says how far the answer can be trusted."""
 
+from collections.abc import Sequence
 from dataclasses import dataclass
 from functools import cached_property, partial
+from typing import TypeAlias
 
 import numpy as np
 
 from undercount.arrays import Floats
-from undercount.compartmental.assimilation.notices import (
-    EndedAtBound,
-    LargeMisfit,
-    NoPlateau,
-    ReconstructionNotice,
-    StartsDisagree,
-)
 from undercount.inference.action import Action
 from undercount.inference.annealing import Annealer, Path
 from undercount.inference.estimates import Z_90
@@ -73,6 +68,31 @@ def relative_to(action: Action, name: str, gaps: Floats, values: Floats) -> floa
     least = 1.0 if name in action.program.layout.compartments else 0.0
     size = np.maximum(values, least).mean()
     return float(np.abs(gaps).mean() / max(size, 1e-6))
+
+
+@dataclass(frozen=True)
+class NoPlateau:
+    """The cost was still rising at the last annealing steps."""
+
+
+@dataclass(frozen=True, kw_only=True)
+class StartsDisagree:
+    agreeing: int
+    starts: int
+
+
+@dataclass(frozen=True)
+class EndedAtBound:
+    parameters: Sequence[str]
+
+
+@dataclass(frozen=True)
+class LargeMisfit:
+    # The errors of the worst fitted series as a multiple of its noise.
+    misfit: float
+
+
+ReconstructionNotice: TypeAlias = NoPlateau | StartsDisagree | EndedAtBound | LargeMisfit
 
 
 @dataclass(frozen=True)

@@ -10,7 +10,7 @@ from undercount.compartmental.fit.settings import FitSettings
 from undercount.compartmental.fit.setup import Setup, set_up
 from undercount.data.counts import Counts
 from undercount.inference.curvature import Dense
-from undercount.inference.multistart import find_modes
+from undercount.inference.optimisation import find_modes
 from undercount.inference.scoring import Mode
 from undercount.model.model import declaration
 from undercount.model.periods import MOST_CHANGES, change_times

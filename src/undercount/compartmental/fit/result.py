@@ -22,7 +22,7 @@ from undercount.compartmental.fit.setup import Setup
 from undercount.inference.estimates import over_spans, quantiles
 from undercount.inference.iterated_filtering import FilteringTrace
 from undercount.inference.likelihoods import draw_observations
-from undercount.inference.profiles import Profile
+from undercount.inference.optimisation import Profile
 from undercount.inference.sampling import Sample
 from undercount.model.schema import POPULATION
 from undercount.tasks import random_stream

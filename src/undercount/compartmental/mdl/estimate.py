@@ -1,20 +1,20 @@
-"""The BaseInfer and MDLInfer estimates for one region, under either rule."""
+"""The BaseInfer and MDLInfer estimates for one region, under either rule.
+
+They are always posterior modes, and do without step 2, which keeps the total.
+"""
 
 from dataclasses import replace
+from functools import partial
+from itertools import product
 
 import numpy as np
 
 from undercount.compartmental.mdl import notices
 from undercount.compartmental.mdl.anchors import Evidence
-from undercount.compartmental.mdl.assumptions import (
-    SIZE_FACTORS,
-    WEIGHT_FACTORS,
-    other_assumptions,
-    searched_size,
-)
 from undercount.compartmental.mdl.calibrators import Calibrator
 from undercount.compartmental.mdl.chains import Chains, MdlSettings, PeriodFit
 from undercount.compartmental.mdl.measures import covered_days, measure, parameter_tables
+from undercount.compartmental.mdl.notices import ImpossibleHiddenStart
 from undercount.compartmental.mdl.paths import (
     baseline_bands,
     envelope_bands,
@@ -25,6 +25,7 @@ from undercount.compartmental.mdl.paths import (
 from undercount.compartmental.mdl.restart import depletes_susceptibles, restarted_chain
 from undercount.compartmental.mdl.search import RATES
 from undercount.data.counts import Counts, Series
+from undercount.errors import NumericalError
 from undercount.inference.estimates import Z_90, Estimate, SeriesFit
 from undercount.model.disease import USUAL_REPORTED_FRACTION
 from undercount.tasks import ParallelMap, serial_map
@@ -34,6 +35,11 @@ _POOR_FIT_ERROR = 0.25
 # Beyond this share it has failed: the curve is then no more like the counts than unlike them.
 _FAILED_FIT_ERROR = 0.5
 _LOW_DAILY_COUNT = 5
+
+# The data fix neither the hidden start nor the weight, so the interval spans these multiples of each.
+_SIZE_FACTORS = (1.0, 1 / 3, 3.0)
+_WEIGHT_FACTORS = (1.0, 0.1, 10.0)
+_SEARCHED_SIZES = (0.1, 1 / 3, 1.0, 3.0, 10.0)
 
 
 def estimate_by_model(
@@ -69,7 +75,7 @@ def estimate_by_model(
     days = covered if settings.periods is not None else np.arange(counts.first_day, counts.last_day + 1)
     extrapolated = 0
     if is_published:
-        variants = repeats + other_assumptions(chains, method, size, parallel_map)
+        variants = repeats + _other_assumptions(chains, method, size, parallel_map)
         quantities = envelope_bands(chains, variants, days, seed)
     elif method == "mdl":
         quantities = restart_bands(chains, main, days, seed)
@@ -112,7 +118,7 @@ def chains_for(counts: Counts, settings: MdlSettings, evidence: Evidence, method
 def hidden_start(chains: Chains, parallel_map: ParallelMap) -> float:
     """The multiple of the model's hidden start. Only the rule `published` searches for it, if anchored."""
     is_searched = chains.anchors and chains.settings.mdl_rule == "published"
-    return searched_size(chains, parallel_map) if is_searched else 1.0
+    return _searched_size(chains, parallel_map) if is_searched else 1.0
 
 
 def fit_chain(
@@ -149,8 +155,8 @@ def assumptions_of(chains: Chains, method: str, size: float) -> list[notices.Mdl
     else:
         if chains.anchors:
             assumptions.append(notices.ChosenHiddenStart(size))
-        weights = (settings.mdl_weight * min(WEIGHT_FACTORS), settings.mdl_weight * max(WEIGHT_FACTORS))
-        assumptions.append(notices.EnvelopeSpans(max(SIZE_FACTORS), weights if method == "mdl" else None))
+        weights = (settings.mdl_weight * min(_WEIGHT_FACTORS), settings.mdl_weight * max(_WEIGHT_FACTORS))
+        assumptions.append(notices.EnvelopeSpans(max(_SIZE_FACTORS), weights if method == "mdl" else None))
     start = chains.periods[0].start
     if not restarts and not are_given and chains.counts.first_day < start:
         assumptions.append(notices.LateStart(start))
@@ -181,3 +187,39 @@ def diagnose(chains: Chains, chain: list[PeriodFit]) -> list[notices.MdlNotice]:
     if error > _POOR_FIT_ERROR and seen.mean() > _LOW_DAILY_COUNT:
         warnings.append(notices.PoorFit(float(error), has_failed=error > _FAILED_FIT_ERROR))
     return warnings
+
+
+def _chain_under(chains: Chains, method: str, assumed: tuple[float, float]) -> list[PeriodFit] | None:
+    """For multiples of the hidden start and of the weight. None if the model cannot be run."""
+    size, weight = assumed
+    at_mode = Calibrator()
+    try:
+        baseline = chains.baseline(size, at_mode)
+        if method == "base":
+            return baseline
+        return chains.mdl(baseline, size, weight * chains.settings.mdl_weight, 0, at_mode)
+    except NumericalError:
+        return None
+
+
+def _searched_size(chains: Chains, parallel_map: ParallelMap) -> float:
+    """The multiple of the hidden start with the shortest code. Only anchors can tell them apart."""
+    found = parallel_map(partial(_chain_under, chains, "mdl"), [(size, 1.0) for size in _SEARCHED_SIZES])
+    lengths = {
+        size: sum(part.search.costs.min() for part in chain if part.search)
+        for size, chain in zip(_SEARCHED_SIZES, found, strict=True)
+        if chain
+    }
+    return min(lengths, key=lambda size: lengths[size], default=1.0)
+
+
+def _other_assumptions(
+    chains: Chains, method: str, size: float, parallel_map: ParallelMap
+) -> list[list[PeriodFit]]:
+    """A chain for each other combination of hidden start and weight, about the multiple `size`."""
+    sizes = [size * factor for factor in _SIZE_FACTORS]
+    assumed = list(product(sizes, _WEIGHT_FACTORS if method == "mdl" else [1.0]))[1:]
+    found = list(parallel_map(partial(_chain_under, chains, method), assumed))
+    for failed in dict.fromkeys(each[0] for each, chain in zip(assumed, found, strict=True) if not chain):
+        chains.warnings.append(ImpossibleHiddenStart(failed))
+    return [chain for chain in found if chain]

@@ -17,7 +17,7 @@ from undercount.compartmental.mdl.estimate import (
 )
 from undercount.compartmental.mdl.notices import EnvelopeSpans, LateStart, MdlNotice, RateFromPrior
 from undercount.compartmental.mdl.restart import rate_of
-from undercount.compartmental.scenarios.start import Start, named_values
+from undercount.compartmental.scenarios.running import Start, named_values
 from undercount.data.counts import Counts, Series
 from undercount.tasks import ParallelMap
 

@@ -8,7 +8,7 @@ import numpy as np
 from undercount.arrays import Floats, Ints
 from undercount.compartmental.mdl.chains import Chains, PeriodFit
 from undercount.compartmental.mdl.restart import rate_of
-from undercount.compartmental.mdl.smoothing import filled, moving_average
+from undercount.compartmental.mdl.window import filled, moving_average
 from undercount.inference.estimates import (
     TotalBounds,
     accumulate,

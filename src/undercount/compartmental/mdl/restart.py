@@ -16,7 +16,7 @@ from undercount.arrays import Floats
 from undercount.compartmental.mdl.calibrators import Calibration, Calibrator
 from undercount.compartmental.mdl.chains import Chains, PeriodFit
 from undercount.compartmental.mdl.search import RATES, RateScan, adjust_days, scan_rates
-from undercount.compartmental.mdl.smoothing import SMOOTHED_DAYS
+from undercount.compartmental.mdl.window import SMOOTHED_DAYS
 from undercount.errors import NumericalError
 from undercount.tasks import ParallelMap
 

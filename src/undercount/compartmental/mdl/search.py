@@ -1,4 +1,4 @@
-"""The two steps of MDLInfer within one sub-period."""
+"""The two steps of MDLInfer within one sub-period, and the description lengths that they minimise."""
 
 from collections.abc import Callable
 from dataclasses import dataclass
@@ -8,7 +8,6 @@ from scipy import optimize
 
 from undercount.arrays import Floats
 from undercount.compartmental.mdl.calibrators import Calibration, Calibrator
-from undercount.compartmental.mdl.code_length import bits
 from undercount.compartmental.mdl.options import Cost
 from undercount.compartmental.mdl.window import Window
 from undercount.errors import NumericalError
@@ -18,6 +17,9 @@ RATES = np.arange(1, 100) / 100
 # Noise in a fit moves the cost by about this many bits, so rates within it are equally good.
 _EQUAL_BITS = 5.0
 _FLAT_RANGE = 2.0
+
+# The universal code's constant, one decimal place, and a sign bit that the programs count twice.
+_PER_NUMBER = np.log2(2.865) + np.log2(10) + 2
 
 
 @dataclass(frozen=True)
@@ -145,3 +147,18 @@ def adjust_days(
     )
     candidate, fit = refit(found.x)
     return Search(fit, costs, rate, candidate, length(*refit(start)), float(found.fun))
+
+
+def bits_each(values: Floats) -> Floats:
+    """The cost of each real number: the iterated logarithms of its whole part, while they exceed 1.01."""
+    cost = np.full(values.shape, _PER_NUMBER)
+    term = np.floor(np.abs(values))
+    # Four logarithms bring any double below 1.01, but for numbers beyond 2 ** 65536.
+    for _ in range(4):
+        term = np.log2(np.maximum(term, 1.0))
+        cost += term * (term > 1.01)
+    return cost
+
+
+def bits(*vectors: Floats) -> float:
+    return float(bits_each(np.concatenate(vectors)).sum())

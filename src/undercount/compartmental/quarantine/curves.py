@@ -6,7 +6,6 @@ from dataclasses import dataclass
 import numpy as np
 
 from undercount.arrays import Floats, Ints
-from undercount.compartmental.quarantine.notices import NoRecoveries
 from undercount.data.counts import Counts
 from undercount.errors import NoSignal
 
@@ -14,6 +13,11 @@ from undercount.errors import NoSignal
 _FIRST_CASES = 500
 _LEAST_DAYS = 28
 _LEAST_OBSERVATIONS = 8
+
+
+@dataclass(frozen=True)
+class NoRecoveries:
+    """There is a series of the recovered, but it is all zeros."""
 
 
 @dataclass(frozen=True, kw_only=True)

@@ -2,21 +2,13 @@
 
 from dataclasses import dataclass
 from functools import cached_property
+from typing import TypeAlias
 
 import numpy as np
 
 from undercount.arrays import Floats
-from undercount.compartmental.quarantine.curves import CaseCurves
-from undercount.compartmental.quarantine.gaussian_process import GaussianProcess
-from undercount.compartmental.quarantine.notices import (
-    GrowingBeforeReopening,
-    NoCounterfactual,
-    NoFallInQ,
-    PoorFit,
-    QuarantineNotice,
-    RunawayCounterfactual,
-    TotalMissed,
-)
+from undercount.compartmental.quarantine.bootstrap import GaussianProcess
+from undercount.compartmental.quarantine.curves import CaseCurves, NoRecoveries
 from undercount.inference.estimates import quantiles
 from undercount.model.model import Model
 
@@ -36,6 +28,32 @@ def bootstrap_band(rows: Floats) -> Floats:
     best = rows[0]
     lower, upper = quantiles(rows[1:], (0.05, 0.95))
     return np.array([best, np.minimum(lower, best), np.maximum(upper, best)])
+
+
+@dataclass(frozen=True)
+class GrowingBeforeReopening:
+    """Rt was well above 1 at the held strength, so the counterfactual prolongs that growth."""
+
+    rt: float
+
+
+@dataclass(frozen=True, kw_only=True)
+class NoFallInQ:
+    """Q was on the whole stronger after reopening than the held one, so holding it averts nothing."""
+
+    # Per day.
+    held_q: float
+    mean_q_after: float
+    held_rt: float
+
+
+@dataclass(frozen=True)
+class RunawayCounterfactual:
+    """In over 5% of the refits, holding Q more than doubles the cases."""
+
+
+# The reasons that no cost can be put on a reopening.
+NoCounterfactual: TypeAlias = NoFallInQ | RunawayCounterfactual
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -67,6 +85,25 @@ class Counterfactual:
     @property
     def notices(self) -> list[GrowingBeforeReopening]:
         return [GrowingBeforeReopening(self.held_rt)] if self.held_rt > _GROWING else []
+
+
+@dataclass(frozen=True)
+class PoorFit:
+    # "active" or "cumulative".
+    series: str
+    # The mean absolute error, as a share of the counts.
+    error: float
+
+
+@dataclass(frozen=True, kw_only=True)
+class TotalMissed:
+    """The fitted cumulative cases end far from the last reported total."""
+
+    fitted: float
+    reported: float
+
+
+QuarantineNotice: TypeAlias = GrowingBeforeReopening | NoRecoveries | PoorFit | TotalMissed
 
 
 @dataclass(frozen=True, kw_only=True)

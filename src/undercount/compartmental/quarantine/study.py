@@ -6,12 +6,11 @@ import numpy as np
 
 from undercount.arrays import Floats
 from undercount.compartmental.quarantine.bootstrap import bootstrap
-from undercount.compartmental.quarantine.cross_validation import train
 from undercount.compartmental.quarantine.curves import CaseCurves
 from undercount.compartmental.quarantine.options import QsirOptions
 from undercount.compartmental.quarantine.prescribed import by_each_engine, held_outputs
 from undercount.compartmental.quarantine.result import POOR_FIT, Counterfactual, QuarantineFit, bootstrap_band
-from undercount.compartmental.quarantine.training import Training
+from undercount.compartmental.quarantine.training import Training, train
 from undercount.inference.estimates import quantiles
 from undercount.tasks import ParallelMap
 

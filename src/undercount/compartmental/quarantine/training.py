@@ -1,7 +1,7 @@
-"""QSIR's loss, and its minimisation by Levenberg-Marquardt on exact derivatives from the engine."""
+"""Trains QSIR: its loss, Levenberg-Marquardt from several starts, and cross-validation of the smoothness."""
 
 from dataclasses import dataclass, replace
-from functools import cached_property
+from functools import cached_property, partial
 
 import numpy as np
 
@@ -14,6 +14,7 @@ from undercount.inference.scoring import Mode, QuadraticApproximation, maximise
 from undercount.model.model import Model
 from undercount.model.networks import random_weights
 from undercount.model.schema import POPULATION
+from undercount.tasks import ParallelMap, random_stream
 
 RATES = ("beta", "gamma", "delta")
 # Errors are on the log scale. Beyond this one their loss grows linearly, so that a day on which a state
@@ -24,13 +25,17 @@ HUBER_SCALE = 0.03
 CUMULATIVE_WEIGHT = 0.05
 # Candidates for the second difference of Q, from day to day, that costs as much as an error of HUBER_SCALE.
 # The smallest gives the smoothest Q.
-ROUGHNESS_SCALES = (0.0003, 0.001, 0.002, 0.004, 0.008)
+_ROUGHNESS_SCALES = (0.0003, 0.001, 0.002, 0.004, 0.008)
 # Of the normal priors on the network's weights and on the rates' logarithms.
 _WEIGHT_SD = 3.0
 _LOG_RATE_SD = 2.0
 _ROUNDS = 20
 _ITERATIONS_A_ROUND = 20
 _NEGLIGIBLE_GAIN = 0.5
+
+_FOLDS = 3
+# The smoothest Q is chosen whose held-out error is within this factor of the least.
+_NEARLY_AS_GOOD = 1.1
 
 
 @dataclass(frozen=True)
@@ -45,7 +50,7 @@ class Training:
     # The logarithms of active and cumulative cases, with shape (2, days) and NaN where unknown or held out.
     targets: Floats
     # One of ROUGHNESS_SCALES.
-    roughness_scale: float = ROUGHNESS_SCALES[2]
+    roughness_scale: float = _ROUGHNESS_SCALES[2]
     cumulative_weight: float = CUMULATIVE_WEIGHT
 
     @classmethod
@@ -178,3 +183,49 @@ def _gaps_filled(values: Floats) -> Floats:
     days = np.arange(values.size)
     known = ~np.isnan(values)
     return np.interp(days, days[known], values[known])
+
+
+def train(
+    training: Training, starts: int, seed: int, parallel_map: ParallelMap
+) -> tuple[Training, list[Mode[Dense]]]:
+    """Fit with the smoothest Q that predicts held-out weeks nearly as well as any.
+
+    Returns:
+        The problem with that roughness scale, and each start's fit to it, best first.
+    """
+    first_fits = parallel_map(partial(_fit_from_random_start, training, seed), range(starts))
+    modes = [mode for mode in first_fits if mode]
+    if not modes:
+        raise NumericalError("the model cannot be run from any start. Check the population.")
+    best = max(modes, key=lambda mode: mode.value)
+    by_fold = parallel_map(partial(_held_out_errors, training, best.point), range(_FOLDS))
+    errors = np.mean(list(by_fold), axis=0)
+    smoothest = int(np.argmax(errors <= _NEARLY_AS_GOOD * errors.min()))
+    training = replace(training, roughness_scale=_ROUGHNESS_SCALES[smoothest])
+    refitted = parallel_map(training.optimise, [mode.point for mode in modes])
+    return training, sorted(refitted, key=lambda mode: -mode.value)
+
+
+def _fit_from_random_start(training: Training, seed: int, number: int) -> Mode[Dense] | None:
+    try:
+        return training.optimise(training.random_start(random_stream(seed, number)))
+    except NumericalError:
+        return None
+
+
+def _held_out_errors(training: Training, start: Floats, fold: int) -> list[float]:
+    """For each of ROUGHNESS_SCALES, the mean absolute log error in active cases on every third week."""
+    week = (np.arange(training.days) - 1) // 7
+    held_out = week % _FOLDS == fold
+    # The first day is the model's initial state.
+    held_out[0] = False
+    targets = np.where(held_out, np.nan, training.targets)
+    errors = {}
+    # From roughest to smoothest, each fit starting from the one before.
+    for scale in reversed(_ROUGHNESS_SCALES):
+        problem = replace(training, targets=targets, roughness_scale=scale)
+        start = problem.optimise(start, rounds=3).point
+        log_active = np.log(problem.fitted(problem.solve(start)))[0]
+        misses = np.abs(log_active - training.targets[0])[held_out]
+        errors[scale] = float(np.nansum(misses) / max(1, np.count_nonzero(~np.isnan(misses))))
+    return [errors[scale] for scale in _ROUGHNESS_SCALES]

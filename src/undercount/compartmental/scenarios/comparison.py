@@ -1,4 +1,4 @@
-"""Runs the same parameter draws under each scenario, so that their differences are not noise."""
+"""Runs the same parameter draws under each scenario, and gives its total, its peak and what it averts."""
 
 from collections.abc import Sequence
 from dataclasses import dataclass
@@ -7,12 +7,11 @@ import numpy as np
 
 from undercount.arrays import Floats, Ints
 from undercount.compartmental.fit.settings import ModelChoice
-from undercount.compartmental.scenarios.notices import ScenarioNotice
-from undercount.compartmental.scenarios.running import ScenarioRunner
-from undercount.compartmental.scenarios.start import Start
+from undercount.compartmental.scenarios.running import ScenarioNotice, ScenarioRunner, Start
 from undercount.days import day_of, iso
 from undercount.engine.program import Program
 from undercount.errors import InputError, NumericalError
+from undercount.inference.estimates import quantiles
 from undercount.model.interventions import with_interventions
 from undercount.model.model import counts_flows
 from undercount.model.scenarios import BASELINE, Scenario
@@ -104,3 +103,40 @@ def _compared_outputs(model: Declaration) -> dict[str, str]:
         raise InputError(f"model {model.name!r} has no outputs to compare. Add some under [outputs].")
     flows = [name for name in model.outputs if counts_flows(model, name)]
     return {name: name for name in flows or model.outputs}
+
+
+@dataclass(frozen=True, kw_only=True)
+class Effect:
+    """One scenario's effect on one quantity, from the first intervention to the end of the run.
+
+    Each field is the median and the 90% interval over the parameter draws.
+    """
+
+    total: Floats
+    # The baseline's total less this one's. Draws are paired, so their shared uncertainty cancels.
+    averted: Floats
+    # The largest daily value.
+    peak: Floats
+    # In days after the first intervention.
+    peak_day: Floats
+
+
+def effects_of(comparison: Comparison) -> dict[str, dict[str, Effect]]:
+    """By scenario, with the baseline first, and then by quantity."""
+    baseline = comparison.daily[BASELINE]
+    counted = comparison.days >= comparison.since
+    return {
+        scenario: {
+            name: _effect(daily[:, counted], baseline[name][:, counted]) for name, daily in quantities.items()
+        }
+        for scenario, quantities in comparison.daily.items()
+    }
+
+
+def _effect(daily: Floats, baseline: Floats) -> Effect:
+    return Effect(
+        total=quantiles(daily.sum(axis=1)),
+        averted=quantiles((baseline - daily).sum(axis=1)),
+        peak=quantiles(daily.max(axis=1)),
+        peak_day=quantiles(daily.argmax(axis=1).astype(np.float64)),
+    )

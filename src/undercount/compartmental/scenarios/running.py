@@ -1,25 +1,97 @@
-"""Runs a model under one scenario, stopping to apply each intervention on its date."""
+"""Runs a model under one scenario, stopping to apply each intervention on its date.
 
+Doses go to people who have had none, whatever their compartment, so some are spent on the immune. The vaccine
+is all-or-nothing: it protects a share of the susceptible wholly, and the others stay as they were.
+"""
+
+import datetime
 from collections.abc import Sequence
 from dataclasses import dataclass, field
 from itertools import pairwise
+from typing import TypeAlias
 
 import numpy as np
 
 from undercount.arrays import Floats
-from undercount.compartmental.scenarios.notices import ScalingClipped, ScenarioNotice, TooFewToMove
-from undercount.compartmental.scenarios.start import Start
-from undercount.compartmental.scenarios.vaccination import Campaign
+from undercount.compartmental.fit.result import Fit
 from undercount.compartmental.simulation import joined_outputs
 from undercount.days import day_of
 from undercount.engine.program import Program
-from undercount.model.interventions import factor_of, offset_of, switches
-from undercount.model.model import as_declared
-from undercount.model.scenarios import Intervention, Scenario
-from undercount.model.stratum_choices import chosen_parameters, chosen_strata, scaled_contacts
+from undercount.model.interventions import (
+    chosen_parameters,
+    chosen_strata,
+    factor_of,
+    offset_of,
+    priority_groups,
+    scaled_contacts,
+    switches,
+)
+from undercount.model.model import Model, as_declared
+from undercount.model.scenarios import Intervention, Scenario, Vaccination
+from undercount.model.schema import POPULATION
+from undercount.model.strata import WrittenModel
 
 # A shortfall is reported if it affects more draws than an interval leaves out on one side.
 _MANY_DRAWS = 0.05
+
+
+@dataclass(frozen=True, kw_only=True)
+class Start:
+    model: Model
+    # The dates of the model's day 0, of the run's first day, and of the first day that is worth showing.
+    origin: int
+    first_day: int
+    first_shown: int
+    # The population, and any of the model's parameters, each with a value for every draw.
+    values: dict[str, Floats]
+    # The compartments' sizes on the first day. None leaves them to the model.
+    sizes: dict[str, float] | None = None
+
+    @classmethod
+    def unfitted(cls, model: Model, origin: int, population: float) -> "Start":
+        """One draw: the model's values as they stand."""
+        values = {POPULATION: np.array([population])}
+        return cls(model=model, origin=origin, first_day=origin, first_shown=origin, values=values)
+
+    @classmethod
+    def of_fit(cls, fit: Fit) -> "Start":
+        posterior, origin = fit.setup.posterior, fit.setup.origin
+        values = named_values(posterior.program, posterior.slots(fit.draws))
+        return cls(model=fit.setup.model, origin=origin, first_day=origin, first_shown=origin, values=values)
+
+    def slots(self, program: Program) -> Floats:
+        """The inputs of a program whose model extends this one, in a row for each draw."""
+        slots = np.tile(program.slots(0.0), (self.values[POPULATION].size, 1))
+        for name, values in self.values.items():
+            slots[:, program.slot[name]] = values
+        return slots
+
+    def states(self, program: Program, slots: Floats) -> Floats:
+        """The compartments' sizes on the first day, in a row for each draw."""
+        if self.sizes is None:
+            return program.solve_many(slots, 0).last_state
+        return np.tile([self.sizes[name] for name in program.layout.compartments], (len(slots), 1))
+
+
+@dataclass(frozen=True)
+class ScalingClipped:
+    """A scaled parameter stopped at one of its bounds."""
+
+    scenario: str
+    parameter: str
+
+
+@dataclass(frozen=True, kw_only=True)
+class TooFewToMove:
+    """A compartment held fewer people than were to be moved out of it."""
+
+    scenario: str
+    date: datetime.date
+    compartment: str
+    people: float
+
+
+ScenarioNotice: TypeAlias = ScalingClipped | TooFewToMove
 
 
 @dataclass(kw_only=True)
@@ -131,3 +203,53 @@ class ScenarioRunner:
 def _in_force(intervention: Intervention, day: int) -> bool:
     has_ended = intervention.until is not None and day > day_of(intervention.until)
     return day_of(intervention.start) <= day and not has_ended
+
+
+def named_values(program: Program, slots: Floats) -> dict[str, Floats]:
+    """Rows of a program's slots as `Start.values`."""
+    return {name: slots[:, program.slot[name]] for name in (*program.model.parameters, POPULATION)}
+
+
+class Campaign:
+    """Keeps count of who has had a dose in one scenario. Arrays have shape (draws, strata)."""
+
+    def __init__(self, model: WrittenModel, compartments: Sequence[str], states: Floats) -> None:
+        self._model, self._strata = model, model.every_stratum()
+        self._columns = {
+            name: [compartments.index(each.name(name)) for each in self._strata]
+            for name in model.compartments
+        }
+        shape = (len(states), len(self._strata))
+        # The share of each stratum that has had a dose.
+        self._covered = np.zeros(shape)
+        # By compartment, the share of its people that has had none. Infection takes both kinds alike.
+        self._without_dose = {name: np.ones(shape) for name in model.compartments}
+
+    def give(self, vaccination: Vaccination, states: Floats) -> None:
+        """Give one day's doses, and move those whom they protect in `states`."""
+        people = np.sum([states[:, columns] for columns in self._columns.values()], axis=0)
+        before, left = self._covered.copy(), np.full(len(states), vaccination.doses)
+        for group in priority_groups(self._model, vaccination):
+            members = [self._strata.index(each) for each in group]
+            waiting = np.maximum(vaccination.coverage - self._covered[:, members], 0)
+            wanted = (waiting * people[:, members]).sum(axis=1)
+            given = np.minimum(left, wanted)
+            self._covered[:, members] += waiting * _share(given, wanted)[:, None]
+            left -= given
+
+        source, without_dose = (
+            self._columns[vaccination.susceptible],
+            self._without_dose[vaccination.susceptible],
+        )
+        # As shares of the susceptible.
+        reached = without_dose * _share(self._covered - before, 1 - before)
+        protected = vaccination.efficacy * reached
+        without_dose[:] = _share(without_dose - reached, 1 - protected)
+        moved = protected * states[:, source]
+        states[:, source] -= moved
+        states[:, self._columns[vaccination.protected]] += moved
+
+
+def _share(part: Floats, whole: Floats) -> Floats:
+    """Between 0 and 1 in spite of rounding, and 0 of nothing."""
+    return np.clip(np.divide(part, whole, out=np.zeros_like(part), where=whole > 0), 0, 1)

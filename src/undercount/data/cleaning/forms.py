@@ -1,10 +1,12 @@
 """Tells new counts from running totals: by an option, by the header, or else by the values."""
 
+from collections.abc import Iterable
+
 import numpy as np
 
-from undercount.data.cleaning.form_evidence import form_shown_by
+from undercount.arrays import Floats
 from undercount.data.cleaning.renamed_units import handovers
-from undercount.data.cleaning.rolling_evidence import are_weekly_means, window_shown_by
+from undercount.data.cleaning.rolling import are_weekly_means, window_shown_by
 from undercount.data.cleaning.spacing import WEEK, reporting_step
 from undercount.data.counts import SERIES
 from undercount.data.files.table import Table
@@ -14,6 +16,15 @@ from undercount.data.text.headers import meaning_of
 from undercount.errors import InputError
 
 _NEARLY_ALL = 0.9
+
+# Enough series to settle it; a file's regions all share one form.
+_MOST_SERIES = 200
+# A fall to below this share of the value before is too deep for the correction of a total.
+_STEEP_FALL = 0.8
+_GROWTH_WINDOW = 4  # rows
+_SLOW_GROWTH = 0.03  # per row
+# Growth means little below this value.
+_LEAST_VALUE = 10
 
 
 def settle_forms(table: Table, raw_series: list[RawSeries], options: ReadOptions) -> None:
@@ -145,10 +156,10 @@ def _evident_form(raw_series: list[RawSeries], options: ReadOptions) -> Form | N
             return "new"
         raw_series = sorted(raw_series, key=lambda raw: -raw.days.size)
     if options.last_day is not None:
-        form = form_shown_by(raw.values[raw.days <= options.last_day] for raw in raw_series)
+        form = _form_shown_by(raw.values[raw.days <= options.last_day] for raw in raw_series)
         if form:
             return form
-    return form_shown_by(raw.values for raw in raw_series)
+    return _form_shown_by(raw.values for raw in raw_series)
 
 
 def _infer_form(
@@ -169,3 +180,39 @@ def _infer_form(
         f"{table.name}: cannot tell whether {label} holds new counts or running totals, since early growth "
         "also never falls. Add --counts new or --counts cumulative."
     )
+
+
+def _form_shown_by(series: Iterable[Floats]) -> Form | None:
+    """The form that the values of several regions show, or None where both are possible.
+
+    New counts fall about as often as they rise. Totals almost never fall, but neither do new counts in
+    early exponential growth; so totals must also pass through a slow stretch, where new counts would wobble.
+    """
+    rises = falls = steep_falls = slow_windows = series_used = 0
+    for values in series:
+        values = values[~np.isnan(values)]
+        change = np.diff(values)
+        if not change.any():
+            continue
+        rises += int(np.count_nonzero(change > 0))
+        falls += int(np.count_nonzero(change < 0))
+        steep_falls += int(np.count_nonzero((change < 0) & (values[1:] < _STEEP_FALL * values[:-1])))
+        slow_windows += _count_slow_windows(values)
+        series_used += 1
+        if series_used == _MOST_SERIES:
+            break
+    share_falling = falls / max(1, rises + falls)
+    falls_often = share_falling >= 0.2 and (falls >= 3 or steep_falls >= 1)
+    falls_steeply = share_falling >= 0.1 and steep_falls >= 3
+    if falls_often or falls_steeply:
+        return "new"
+    return "cumulative" if share_falling < 0.1 and slow_windows >= 5 else None
+
+
+def _count_slow_windows(values: Floats) -> int:
+    """The windows in which exponential growth is slow, or under a quarter of its fastest so far."""
+    logs = np.log(values[values >= _LEAST_VALUE])
+    if logs.size <= _GROWTH_WINDOW:
+        return 0
+    growth = (logs[_GROWTH_WINDOW:] - logs[:-_GROWTH_WINDOW]) / _GROWTH_WINDOW
+    return int(np.count_nonzero((growth < _SLOW_GROWTH) | (growth < np.maximum.accumulate(growth) / 4)))

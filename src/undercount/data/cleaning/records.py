@@ -10,7 +10,7 @@ from undercount.data.counts import Counts, Population, Repair, Series
 from undercount.data.layouts.raw_series import RawSeries, by_series, by_unit
 from undercount.data.options import ReadOptions
 from undercount.data.samples import Samples
-from undercount.data.wastewater.joining import within
+from undercount.data.wastewater.rows import within
 from undercount.days import date_of
 
 

@@ -1,10 +1,12 @@
-"""Turns rolling sums and means, whose windows overlap, into counts over spans that do not."""
+"""Recognises rolling sums and means, and turns them into counts over spans that do not overlap."""
 
 from collections.abc import Sequence
+from typing import NamedTuple
 
 import numpy as np
 
 from undercount.arrays import Floats, Ints
+from undercount.data.cleaning.spacing import WEEK
 from undercount.data.counts import Repair, Series
 from undercount.data.layouts.raw_series import RawSeries
 from undercount.data.options import ReadOptions
@@ -16,6 +18,28 @@ _SUDDEN_START = 50
 _NEARLY_EMPTY = 5
 # A mean written with one decimal is within this of the true one.
 _ROUNDING_OF_MEAN = 0.05
+
+_WINDOWS = (7, 14, 28)
+# Enough series to settle it; a file's regions are all written alike.
+_MOST_SERIES = 20
+# The days over which the size of the noise is taken to be steady.
+_SCALE_DAYS = 29
+# Rounding a smooth curve gives second differences with a mean square of 0.5. Noise must exceed that.
+_LEAST_MEAN_SQUARE = 1.5
+_LEAST_DAYS = 28
+# Below this many cycles a day, the epidemic's own rise and fall outweigh the noise.
+_LEAST_FREQUENCY = 0.1
+# Powers of the differencing filter's gain. They let the spectrum of the noise slope as it will.
+_SLOPES = np.array([0.0, 0.5, 1.0, 1.5, 2.0])
+# Revisions, rounding and spectral leakage fill the spectrum's zeros to about this share of its mean.
+_NOTCH_FLOOR = 0.2
+# Chance exceeds a log-likelihood ratio of x with a probability under exp(-x).
+_LIKELY_LOG_RATIO = 6.0
+_CLEAR_LOG_RATIO = 10.0
+# The variance of changes over a window, over that of changes in a day: 1 for noise, 7 for its 7-day sum.
+_LEAST_VARIANCE_RATIO = 3.0
+# Chance gives this many different sevenths, even with one decimal, less than once in a thousand times.
+_LEAST_SEVENTHS = 20
 
 
 def are_rolling(raw_series: Sequence[RawSeries]) -> bool:
@@ -129,3 +153,97 @@ def _log_uncovered_days(name: str, series: Series, first_day: int, log: list[Rep
     for index in np.flatnonzero(uncovered > 0).tolist():
         detail = f"no usable window covers {uncovered[index]} day(s), which are taken as missing."
         log.append(Repair(name, int(uncovered_from[index]), "missing days", detail))
+
+
+class ShownWindow(NamedTuple):
+    """The days in a moving sum's window, and whether the evidence is beyond reasonable doubt."""
+
+    days: int
+    is_clear: bool
+
+
+def window_shown_by(raw_series: Sequence[RawSeries]) -> ShownWindow | None:
+    """The window of the moving sum that the values appear to be, or None.
+
+    Each day's noise enters a moving sum once, and leaves it a window later. So the spectrum of the second
+    differences is zero at every multiple of 1 / window cycles a day. Counts have no such notches (a weekly
+    pattern puts peaks there), and a smooth curve has no noise at all. A moving sum also changes far less in
+    a day than in a week, which noisy counts do not.
+    """
+    daily = [_on_every_day(raw) for raw in raw_series[:_MOST_SERIES] if _is_daily(raw)]
+    smooth = [values for values in daily if _variance_ratio(values) >= _LEAST_VARIANCE_RATIO]
+    if len(smooth) <= len(daily) / 2:
+        return None
+    log_ratios = np.sum([_log_likelihood_ratios(_standardised_noise(values)) for values in smooth], axis=0)
+    best = int(np.argmax(log_ratios))
+    if log_ratios[best] < _LIKELY_LOG_RATIO:
+        return None
+    return ShownWindow(_WINDOWS[best], bool(log_ratios[best] >= _CLEAR_LOG_RATIO))
+
+
+def are_weekly_means(raw_series: Sequence[RawSeries]) -> bool:
+    """Whether daily values are multiples of 1/7, to the decimals written, as 7-day means of counts are."""
+    daily = [raw.values for raw in raw_series[:_MOST_SERIES] if _is_daily(raw)]
+    if not daily:
+        return False
+    values = np.concatenate(daily)
+    fractions = values[values % 1 > 0]
+    # A week's count that is shared equally among its days is also in sevenths, but seldom changes.
+    if np.count_nonzero(np.diff(fractions)) < max(_LEAST_SEVENTHS, fractions.size / 4):
+        return False
+    decimals = next((n for n in (1, 2, 3) if np.allclose(fractions, fractions.round(n), 0, 1e-9)), 4)
+    error = np.abs(fractions - np.round(fractions * WEEK) / WEEK)
+    return bool(error.max() <= 0.51 * 10.0**-decimals)
+
+
+def _is_daily(raw: RawSeries) -> bool:
+    one_day_gaps = int(np.count_nonzero(np.diff(raw.days) == 1))
+    return one_day_gaps >= max(_LEAST_DAYS, raw.days.size / 2)
+
+
+def _on_every_day(raw: RawSeries) -> Floats:
+    """The values from the first day to the last, with NaN where there is none."""
+    first = raw.days.min()
+    values = np.full(raw.days.max() - first + 1, np.nan)
+    values[raw.days - first] = raw.values
+    return values
+
+
+def _variance_ratio(values: Floats) -> float:
+    """The sum of squared changes over a week, over that of changes in a day, on the square-root scale."""
+    roots = np.sqrt(np.abs(values))
+    in_a_day = np.nansum(np.diff(roots) ** 2)
+    in_a_week = np.nansum((roots[WEEK:] - roots[:-WEEK]) ** 2)
+    return float(in_a_week / in_a_day) if in_a_day else 0.0
+
+
+def _standardised_noise(values: Floats) -> Floats:
+    """Second differences over their local root mean square, and NaN where they may be only rounding."""
+    second = np.diff(values, 2)
+    weights = np.ones(min(_SCALE_DAYS, second.size))
+    known_days = np.convolve(~np.isnan(second), weights, "same")
+    mean_square = np.convolve(np.nan_to_num(second) ** 2, weights, "same") / np.maximum(known_days, 1)
+    return np.asarray(second / np.sqrt(np.where(mean_square >= _LEAST_MEAN_SQUARE, mean_square, np.nan)))
+
+
+def _log_likelihood_ratios(noise: Floats) -> Floats:
+    """For each of the windows, the evidence that `noise` has its notches and not a smooth spectrum."""
+    known_days = np.count_nonzero(~np.isnan(noise))
+    noise = np.nan_to_num(noise)
+    # Second differences of noise alternate in sign, while those of a curve do not.
+    if known_days < _LEAST_DAYS or noise[1:] @ noise[:-1] >= 0:
+        return np.zeros(len(_WINDOWS))
+    frequency = np.fft.rfftfreq(noise.size)
+    periodogram = np.abs(np.fft.rfft(noise))[frequency > _LEAST_FREQUENCY] ** 2
+    frequency = frequency[frequency > _LEAST_FREQUENCY]
+    smooth_spectra = (1 - np.cos(2 * np.pi * frequency)) ** _SLOPES[:, np.newaxis]
+    notches = [1 - np.cos(2 * np.pi * frequency * window) + _NOTCH_FLOOR for window in _WINDOWS]
+    notched = np.array([_whittle(periodogram, smooth_spectra * notch) for notch in notches])
+    # Days without a value add frequencies, but no information.
+    return np.asarray((notched - _whittle(periodogram, smooth_spectra)) * known_days / noise.size)
+
+
+def _whittle(periodogram: Floats, spectra: Floats) -> float:
+    """Whittle's log-likelihood for the best of these spectra (one a row), each at its best scale."""
+    scale = np.mean(periodogram / spectra, axis=1, keepdims=True)
+    return float(np.max(-np.log(scale * spectra).sum(axis=1)))

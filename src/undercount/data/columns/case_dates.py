@@ -1,4 +1,4 @@
-"""Chooses the columns that date the cases of a line list and their reports, and fills their gaps."""
+"""Reads the dates of a line list: those of each case and its report, and of admission, death or recovery."""
 
 from typing import NamedTuple
 
@@ -10,14 +10,18 @@ from undercount.data.columns.publication import chosen_date_column, header_words
 from undercount.data.columns.row_dates import RowDates, date_columns
 from undercount.data.files.table import Column, Table
 from undercount.data.options import ReadOptions
+from undercount.data.text.cells import are_yes_or_no, mentions, says
 from undercount.data.text.headers import meaning_of
-from undercount.data.text.people import mentions
 from undercount.data.text.vocabulary import is_missing
 
 # Beyond this share of people without a date, imputed dates would shape the curve.
 _MOST_IMPUTED = 0.2
 # A column that is emptier than this cannot show how the list grew.
 _LEAST_REPORTED = 0.5
+
+# The series that an outcome gives, with the list of its words under `people` in vocabulary.toml.
+_WORDS_BY_SERIES = {"deaths": "died", "recovered": "recovered"}
+OUTCOME_SERIES = ("deaths", "admissions", "recovered")
 
 
 class DatePair(NamedTuple):
@@ -84,7 +88,7 @@ def case_and_report_days(
     if dates.lengths is not None and meaning_of(report.header).has("week"):
         # Weeks of report that are dated by their first days end when the weeks of the cases do.
         reported = np.where(has_report, reported + (days.max() - reported) % 7, NO_DATE)
-    delay = median_delay(days, reported, options)
+    delay = _median_delay(days, reported, options)
     event_name, report_name = repr(dates.column.header), repr(report.header)
 
     if dates.lengths is None:
@@ -104,7 +108,7 @@ def case_and_report_days(
     return days, np.maximum(reported, days)
 
 
-def median_delay(earlier: Ints, later: Ints, options: ReadOptions) -> int:
+def _median_delay(earlier: Ints, later: Ints, options: ReadOptions) -> int:
     """In whole days, among the people who had both dates by --as-of. Zero if there are none."""
     is_known = (earlier != NO_DATE) & (later != NO_DATE)
     if options.published_by is not None:
@@ -168,3 +172,83 @@ def _lacking(pair: DatePair) -> float:
     """The share of the people with either date who lack that of the event."""
     has_event = _filled(pair.event)
     return float(1 - has_event.sum() / (has_event | _filled(pair.report or pair.event)).sum())
+
+
+class EventDates(NamedTuple):
+    """The day on which each person had one kind of event, or NO_DATE."""
+
+    column: Column
+    days: Ints
+
+
+def series_dated_by(column: Column) -> str | None:
+    """The series that a column such as `date_of_death` gives."""
+    return next((name for name in OUTCOME_SERIES if meaning_of(column.header).has(name)), None)
+
+
+def tells_outcome(column: Column) -> bool:
+    """Whether a column such as `outcome` or `died` says who died or recovered."""
+    return any(_people_with(column, word) is not None for word in _WORDS_BY_SERIES.values())
+
+
+def outcome_dates(
+    table: Table, cases: EventDates, last_day: int, options: ReadOptions
+) -> dict[str, EventDates]:
+    """By series, from columns of dates such as `date_of_death`, and from an outcome beside its date.
+
+    An outcome without a date is placed at the median delay after its case, and by `last_day` at the latest.
+    """
+    events = {}
+    shared = None
+    for column in date_columns(table):
+        series = series_dated_by(column)
+        is_shared = mentions(column.header, "outcome") and series in (None, *_WORDS_BY_SERIES)
+        if is_shared and any(map(tells_outcome, table.columns)):
+            # `date_of_death_or_discharge` is not a date of death for everyone.
+            shared = shared or _read(table, column, options)
+        elif series and column is not cases.column:
+            events[series] = _read(table, column, options)
+    last_day = max([last_day, *(int(event.days.max()) for event in [*events.values(), shared] if event)])
+
+    for series, word in _WORDS_BY_SERIES.items():
+        stated = [rows for column in table.columns if (rows := _people_with(column, word)) is not None]
+        if not stated or series == series_dated_by(cases.column):
+            continue
+        has_outcome = np.any(stated, axis=0)
+        source = events.get(series, shared)
+        days = events[series].days if series in events else np.full(len(table), NO_DATE)
+        if shared:
+            days = np.where(has_outcome & (days == NO_DATE), shared.days, days)
+        undated = has_outcome & (days == NO_DATE)
+        if source is None or (days == NO_DATE).all():
+            remedy = "Give the dates in a column `date_outcome`"
+            warn_of_people(
+                table, undated, f"{word} on no stated date, so there is no series {series!r}. {remedy}"
+            )
+            continue
+        delay = _median_delay(cases.days, days, options)
+        is_placed = undated & (cases.days != NO_DATE)
+        placing = f"are placed {delay} days after their case, which is the median, or on the list's last day"
+        warn_of_people(table, is_placed, f"{word} on no stated date, and {placing}")
+        warn_of_people(table, undated & ~is_placed, f"{word} but have no date at all, and are left out")
+        days = np.where(is_placed, np.minimum(cases.days + delay, last_day), days)
+        events[series] = EventDates(source.column, days)
+    return events
+
+
+def _read(table: Table, column: Column, options: ReadOptions) -> EventDates:
+    days = column_dates(table, column, options).days
+    refuse_non_dates(
+        table, column, (table.filled_cells() > 1) & (days == NO_DATE) & ~column.where(is_missing)
+    )
+    return EventDates(column, days)
+
+
+def _people_with(column: Column, outcome: str) -> Bools | None:
+    """The rows that state an outcome, "died" or "recovered". None if the column does not speak of it."""
+    if says(column.header.lower().removeprefix("is_"), outcome) and are_yes_or_no(column.sample):
+        return column.where(lambda cell: says(cell, "yes"))
+    if not mentions(column.header, "outcome") or column.holds_dates or column.holds_numbers:
+        return None
+    rows = column.where(lambda cell: says(cell, outcome))
+    return rows if rows.any() else None

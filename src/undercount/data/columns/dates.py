@@ -1,4 +1,4 @@
-"""Reads a column of dates, settling what one cell cannot from all of them together."""
+"""Reads a column of dates, settling what one cell cannot from all together, and checks their range."""
 
 import calendar
 import datetime
@@ -9,6 +9,7 @@ from typing import NamedTuple
 import numpy as np
 
 from undercount.arrays import Bools, Ints
+from undercount.data import limits
 from undercount.data.columns.months import day_of_month
 from undercount.data.columns.week_systems import DESCRIPTIONS, numbered_week, settle_week_system
 from undercount.data.files.table import Column, Table
@@ -23,7 +24,7 @@ from undercount.data.text.date_text import (
     split_range,
 )
 from undercount.data.text.headers import HeaderMeaning, meaning_of
-from undercount.days import day_of
+from undercount.days import day_of, iso
 from undercount.errors import InputError
 
 NO_DATE = np.iinfo(np.int32).min
@@ -35,6 +36,10 @@ _YEARS = range(1600, 2200)
 _SPREADSHEET_SERIALS = range(20_000, 60_000)
 _SERIAL_OF_1970 = 25_569
 _ORDER_DESCRIPTIONS = {"dmy": "day first", "mdy": "month first", "ymd": "year first"}
+
+# A lone date this far from all the others has a mistyped year, if there are enough others to tell.
+_STRAY_GAP_DAYS = 200
+_ENOUGH_GAPS = 10
 
 
 class Dates(NamedTuple):
@@ -240,3 +245,51 @@ def _day(parts: DateParts, order: DateOrder, system: WeekSystem = "iso", years_e
     except (ValueError, OverflowError):
         return NO_DATE
     return day_of(date) if year in _YEARS else NO_DATE
+
+
+def in_window(days: Ints, options: ReadOptions) -> Bools:
+    """Which days are within --from and --until, inclusive."""
+    first = NO_DATE if options.first_day is None else options.first_day
+    last = -NO_DATE if options.last_day is None else options.last_day
+    return (days >= first) & (days <= last)
+
+
+def check_range(table: Table, days: Ints, options: ReadOptions, rows: Ints | None = None) -> None:
+    """Refuse an empty window, a stray date or too long a range, before anything is allocated for it.
+
+    `rows` has each day's row, and is None if the days are in the header.
+    """
+    earliest = days.min()
+    distinct = np.flatnonzero(np.bincount(days - earliest)) + earliest
+    distinct = distinct[in_window(distinct, options)]
+    if not distinct.size:
+        raise InputError(
+            f"{table.name}: runs from {iso(earliest)} to {iso(days.max())}, so nothing is left by "
+            "--from and --until. Change them."
+        )
+    stray = _stray_day(distinct)
+    if stray is not None:
+        index = int(np.argmax(days == stray))
+        place = f"{table.name}, header" if rows is None else table.place(int(rows[index]))
+        raise InputError(
+            f"{place}: {iso(stray)} is {np.diff(distinct).max():,} days from the other dates. Correct its "
+            "year, or leave it out with --from or --until."
+        )
+    if distinct[-1] - distinct[0] >= limits.MAX_DAYS:
+        raise InputError(
+            f"{table.name}: spans over {limits.MAX_DAYS:,} days, the limit. Narrow it with --from and "
+            "--until."
+        )
+
+
+def _stray_day(distinct: Ints) -> int | None:
+    """If the longest gap between these sorted days is too long, the day on its side that has fewer."""
+    gaps = np.diff(distinct)
+    if not gaps.size:
+        return None
+    before = int(np.argmax(gaps)) + 1
+    after = distinct.size - before
+    is_alone = min(before, after) == 1 and gaps.size > _ENOUGH_GAPS
+    if gaps.max() > limits.MAX_GAP_DAYS or (is_alone and gaps.max() > _STRAY_GAP_DAYS):
+        return int(distinct[before - 1] if before <= after else distinct[before])
+    return None

@@ -7,7 +7,7 @@ import pandas as pd
 
 from undercount.arrays import Ints
 from undercount.data.files.table import Column
-from undercount.data.text.names import spelling
+from undercount.data.text.cells import spelling
 
 
 def group_numbers(columns: Sequence[Column], rows: int) -> Ints:

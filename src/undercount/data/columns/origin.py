@@ -5,7 +5,7 @@ import numpy as np
 from undercount.arrays import Bools, Floats
 from undercount.data.files.table import Column, Table
 from undercount.data.options import ReadOptions
-from undercount.data.text.people import are_yes_or_no, says
+from undercount.data.text.cells import are_yes_or_no, says
 from undercount.data.text.vocabulary import is_total
 
 # Over this share of unknown origins, counting them as local may matter.

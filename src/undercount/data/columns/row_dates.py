@@ -14,8 +14,10 @@ from undercount.data.columns.date_parts import (
     on_arbitrary_calendar,
 )
 from undercount.data.columns.dates import NO_DATE, TOO_LONG, Dates, column_dates, split_numeric_date
-from undercount.data.columns.periods import as_periods, checked_periods, mark_in_header
-from undercount.data.columns.week_evidence import (
+from undercount.data.columns.periods import (
+    as_periods,
+    checked_periods,
+    mark_in_header,
     mark_shown_by_unit,
     mark_shown_by_weeks,
     system_shown_by_dates,

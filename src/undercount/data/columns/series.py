@@ -1,4 +1,4 @@
-"""Chooses the columns that hold each series, from what their headers say."""
+"""Chooses the columns that hold each series, from --column, from a model, or from what their headers say."""
 
 import re
 from dataclasses import replace
@@ -6,14 +6,13 @@ from enum import IntEnum
 
 import numpy as np
 
-from undercount.data.columns.measures import Measure, measure_of
-from undercount.data.columns.requested_series import requested_series
+from undercount.data.columns.measures import Measure, Unusable, measure_of
 from undercount.data.columns.series_columns import VISIT_SHARE, SeriesColumns, stated_form
 from undercount.data.counts import SERIES
 from undercount.data.files.table import Column, Table
-from undercount.data.options import ReadOptions
+from undercount.data.options import Form, ReadOptions
+from undercount.data.text.cells import looks_like_number
 from undercount.data.text.headers import meaning_of
-from undercount.data.text.number_text import looks_like_number
 from undercount.errors import InputError
 
 # The categories of word that leave a header meaning the whole of a series.
@@ -192,3 +191,54 @@ def names_a_part(name: str, header: str) -> bool:
     """Whether `name`, from this header, is a sex, an age or a subtype of a disease, and so no place."""
     is_subtype = meaning_of(header).disease is not None and re.search(r"\b([AB]|A?H\d+(N\d)?\w*)\b", name)
     return bool(is_subtype) or meaning_of(name).has("age", "stratum", "stratum_label")
+
+
+def requested_series(table: Table, options: ReadOptions) -> list[SeriesColumns]:
+    """The columns given by --column, and those called X or new_X after a model's own series X."""
+    found = []
+    for series in dict.fromkeys([*SERIES, *options.model_series]):
+        usual_headers = () if series in SERIES else (series, f"new_{series}")
+        headers = options.headers.get(series, usual_headers)
+        columns = [column for header in headers if (column := table.find(header))]
+        if not columns:
+            continue
+        if options.model_series.get(series, False):
+            found.append(SeriesColumns(series, columns, "level"))
+        elif series == VISIT_SHARE:
+            is_percent = meaning_of(columns[0].header).has("percent")
+            measure = Measure(kind="visit_share", scale=0.01 if is_percent else 1.0)
+            found.append(SeriesColumns(series, columns, "share", measure=measure))
+        else:
+            measure = _requested_measure(table, columns, options) if series in SERIES else Measure()
+            found.append(SeriesColumns(series, columns, _shared_form(columns), measure=measure))
+    return found
+
+
+def _requested_measure(table: Table, columns: list[Column], options: ReadOptions) -> Measure:
+    """Naming a column does not make counts of a rate or a percentage. Only --counts insists on that."""
+    measures = set()
+    for column in columns:
+        meaning = meaning_of(column.header)
+        measure = measure_of(meaning)
+        if isinstance(measure, Measure) and measure.kind == "visit_share":
+            measure = Unusable("a share of visits", f'Name it with --column "{VISIT_SHARE}={column.header}".')
+        if isinstance(measure, Unusable):
+            doubt = f"{column.header!r} seems to be {measure.seems}."
+            if measure.remedy and not options.counts:
+                raise InputError(
+                    f"{table.name}: {doubt} {measure.remedy} If it does hold counts, add --counts."
+                )
+            table.warnings.append(f"{doubt} It was read as counts, since --column names it.")
+            measure = Measure()
+        measures.add(measure)
+    if len(measures) > 1:
+        headers = " and ".join(repr(column.header) for column in columns)
+        raise InputError(
+            f"{table.name}: {headers} hold different kinds of number, and cannot be added. Name one."
+        )
+    return measures.pop()
+
+
+def _shared_form(columns: list[Column]) -> Form | None:
+    forms = {stated_form(column.header) for column in columns}
+    return forms.pop() if len(forms) == 1 else None

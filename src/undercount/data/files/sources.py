@@ -5,11 +5,10 @@ from dataclasses import replace
 
 import pandas as pd
 
-from undercount.data.files.archives import ZIP_SIGNATURE, unpack_table
 from undercount.data.files.decoding import to_utf8
 from undercount.data.files.delimited import read_delimited
 from undercount.data.files.frames import read_frame, read_parquet
-from undercount.data.files.raw_bytes import read_bytes
+from undercount.data.files.raw_bytes import ZIP_SIGNATURE, read_bytes, unpack_table
 from undercount.data.files.spreadsheets import read_spreadsheet
 from undercount.data.files.table import Table
 from undercount.data.options import Source

@@ -1,20 +1,31 @@
-"""Opens one sheet of a spreadsheet as a Table."""
+"""Opens one sheet of a spreadsheet as a Table.
+
+The date system and uncalculated formulas of an xlsx file come from its XML, since calamine omits them.
+"""
 
 import io
+import re
 import zipfile
+from collections.abc import Iterator
 from typing import TYPE_CHECKING
+from xml.etree import ElementTree
 
 import numpy as np
 
 from undercount.data import limits
+from undercount.data.files.delimited import HEAD_ROWS, find_header
 from undercount.data.files.frames import typed_cells
-from undercount.data.files.header_row import HEAD_ROWS, find_header
+from undercount.data.files.raw_bytes import ZIP_ERRORS, ZIP_SIGNATURE
 from undercount.data.files.table import Column, Table, cell_text
-from undercount.data.files.xlsx_details import refuse_uncalculated_formulas, uses_1904_dates
 from undercount.errors import InputError, suggest
 
 if TYPE_CHECKING:
     from python_calamine import CalamineSheet
+
+
+_WORKBOOK = "xl/workbook.xml"
+_RELATIONSHIPS = "xl/_rels/workbook.xml.rels"
+_FORMULA_TAG = re.compile(rb"<(?:\w+:)?f[ >/]")
 
 
 def read_spreadsheet(content: bytes, name: str, sheet_name: str | None, sheet_prefix: str = "") -> Table:
@@ -27,7 +38,7 @@ def read_spreadsheet(content: bytes, name: str, sheet_name: str | None, sheet_pr
         raise InputError(
             f"{name}: has over {limits.MAX_SPREADSHEET_CELLS:,} cells, the limit. Save it as CSV."
         )
-    refuse_uncalculated_formulas(content, name, sheet.name)
+    _refuse_uncalculated_formulas(content, name, sheet.name)
     rows = sheet.to_python(skip_empty_area=False)
     head = [[cell_text(cell) for cell in row] for row in rows[:HEAD_ROWS]]
     header_row = find_header(head, name)
@@ -38,7 +49,7 @@ def read_spreadsheet(content: bytes, name: str, sheet_name: str | None, sheet_pr
     ]
     title = " ".join([sheet.name, *(cell for row in head[:header_row] for cell in row if cell)])
     lines = np.arange(len(body)) + header_row + 2
-    is_1904 = uses_1904_dates(content, name)
+    is_1904 = _uses_1904_dates(content, name)
     return Table(name, columns, lines, row_word="row", title=title, uses_1904_dates=is_1904)
 
 
@@ -71,3 +82,83 @@ def _open_sheet(content: bytes, name: str, sheet_name: str | None, sheet_prefix:
 def _refuse_oversized(archive: zipfile.ZipFile, name: str) -> None:
     if sum(member.file_size for member in archive.infolist()) > limits.MAX_BYTES:
         raise InputError(f"{name}: unpacks to over {limits.MAX_BYTES:,} bytes, the limit. Save it as CSV.")
+
+
+def _uses_1904_dates(content: bytes, name: str) -> bool:
+    """Whether a workbook counts days from 1904, as Excel for the Mac once did. False unless it is xlsx."""
+    workbook = _xml(content, name, _WORKBOOK)
+    return workbook is not None and _is_set(workbook, "workbookPr", "date1904")
+
+
+def _refuse_uncalculated_formulas(content: bytes, name: str, sheet_name: str) -> None:
+    """Refuse a sheet with a formula whose value was not saved, since it would be read as empty or as 0."""
+    workbook = _xml(content, name, _WORKBOOK)
+    relationships = _xml(content, name, _RELATIONSHIPS)
+    if workbook is None or relationships is None:
+        return
+    sheet = _part(content, name, _sheet_path(workbook, relationships, sheet_name))
+    if not _FORMULA_TAG.search(sheet):
+        return
+    try:
+        formulas = list(_formulas(sheet))
+    except ElementTree.ParseError:
+        raise _damaged(name) from None
+    uncalculated = [cell for cell, value in formulas if value is None]
+    # XlsxWriter saves 0 for every formula, and asks the program that opens the file to calculate them.
+    if _is_set(workbook, "calcPr", "fullCalcOnLoad") and all(value == "0" for _, value in formulas):
+        uncalculated = [cell for cell, _ in formulas]
+    if uncalculated:
+        raise InputError(
+            f"{name}, sheet {sheet_name!r}, cell {uncalculated[0]}: has a formula with no saved value. "
+            "Open the workbook in Excel or LibreOffice, recalculate it and save it, or replace the "
+            "formulas by their values."
+        )
+
+
+def _formulas(sheet: bytes) -> Iterator[tuple[str, str | None]]:
+    """Each formula's cell, such as B7, and its saved value. Only a formula for text can save an empty one."""
+    for _, element in ElementTree.iterparse(io.BytesIO(sheet)):
+        if element.tag.rpartition("}")[2] != "row":
+            continue
+        for cell in element.iterfind("{*}c/{*}f/.."):
+            value = cell.findtext("{*}v")
+            if not value and cell.get("t") not in ("str", "inlineStr"):
+                value = None
+            yield cell.get("r", "without an address"), value
+        element.clear()
+
+
+def _sheet_path(workbook: ElementTree.Element, relationships: ElementTree.Element, sheet_name: str) -> str:
+    targets = {link.get("Id"): link.get("Target", "") for link in relationships}
+    for sheet in workbook.iterfind("{*}sheets/{*}sheet"):
+        for attribute, value in sheet.items():
+            if attribute.endswith("}id") and sheet.get("name") == sheet_name:
+                return "xl/" + targets.get(value, "").removeprefix("/").removeprefix("xl/")
+    return ""
+
+
+def _is_set(workbook: ElementTree.Element, tag: str, attribute: str) -> bool:
+    return any(element.get(attribute) in ("1", "true") for element in workbook.iterfind("{*}" + tag))
+
+
+def _xml(content: bytes, name: str, path: str) -> ElementTree.Element | None:
+    part = _part(content, name, path)
+    try:
+        return ElementTree.fromstring(part) if part else None
+    except ElementTree.ParseError:
+        raise _damaged(name) from None
+
+
+def _part(content: bytes, name: str, path: str) -> bytes:
+    """One file of the workbook, or nothing if it has none such."""
+    if not content.startswith(ZIP_SIGNATURE):
+        return b""
+    try:
+        with zipfile.ZipFile(io.BytesIO(content)) as archive:
+            return archive.read(path) if path in archive.namelist() else b""
+    except ZIP_ERRORS:
+        raise _damaged(name) from None
+
+
+def _damaged(name: str) -> InputError:
+    return InputError(f"{name}: is a damaged workbook. Download it again, or save it as CSV.")

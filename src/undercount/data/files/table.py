@@ -11,8 +11,8 @@ import pyarrow as pa
 import pyarrow.compute as pc
 
 from undercount.arrays import Bools, Ints
+from undercount.data.text.cells import are_hidden_counts, looks_like_number
 from undercount.data.text.date_text import looks_like_date
-from undercount.data.text.number_text import are_hidden_counts, looks_like_number
 from undercount.data.text.vocabulary import fold, is_missing
 from undercount.errors import InputError, suggest
 

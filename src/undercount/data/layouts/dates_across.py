@@ -8,9 +8,8 @@ import numpy as np
 import pyarrow as pa
 
 from undercount.arrays import Bools
-from undercount.data.columns.date_range import check_range
-from undercount.data.columns.dates import NO_DATE, Dates, parse_dates
-from undercount.data.columns.hidden import CountCells, column_counts
+from undercount.data.columns.dates import NO_DATE, Dates, check_range, parse_dates
+from undercount.data.columns.numbers import CountCells, column_counts
 from undercount.data.columns.periods import as_periods
 from undercount.data.columns.places import PlaceColumns, find_places
 from undercount.data.columns.population import find_population_column, read_population_column
@@ -20,8 +19,14 @@ from undercount.data.columns.strata import age_position, row_groups
 from undercount.data.columns.units import read_units
 from undercount.data.columns.unnamed_series import series_of_table
 from undercount.data.files.table import Column, Table
-from undercount.data.layouts.choices import as_proportions, metadata_of, note_ignored
-from undercount.data.layouts.raw_series import ParsedTable, RawSeries, SeriesMetadata
+from undercount.data.layouts.raw_series import (
+    ParsedTable,
+    RawSeries,
+    SeriesMetadata,
+    as_proportions,
+    metadata_of,
+    note_ignored,
+)
 from undercount.data.options import ReadOptions
 from undercount.data.text.date_text import looks_like_date
 from undercount.data.text.headers import meaning_of

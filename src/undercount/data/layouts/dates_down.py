@@ -2,26 +2,38 @@
 
 from dataclasses import replace
 from functools import partial
+from typing import NamedTuple, cast
 
 import numpy as np
 
+from undercount.arrays import Bools
 from undercount.data.cleaning.spacing import WEEK, reporting_step
-from undercount.data.columns.date_range import check_range
-from undercount.data.columns.hidden import CountCells, column_counts
-from undercount.data.columns.origin import imported_rows
-from undercount.data.columns.population import read_population_column
+from undercount.data.columns.dates import check_range
+from undercount.data.columns.measures import Unusable, measure_of
+from undercount.data.columns.numbers import CountCells, column_counts
+from undercount.data.columns.origin import find_origin_column, imported_rows
+from undercount.data.columns.places import PlaceColumns, find_places, find_unrecognised_places
+from undercount.data.columns.population import find_population_column, read_population_column
 from undercount.data.columns.row_dates import RowDates
+from undercount.data.columns.series import PLAIN_WORDS, find_named_series
 from undercount.data.columns.series_columns import SeriesColumns
+from undercount.data.columns.series_labels import find_label_columns, rows_by_series
 from undercount.data.columns.strata import RowGroup, age_position, row_groups
 from undercount.data.columns.units import Unit, read_units
+from undercount.data.columns.unnamed_series import find_unnamed_series, no_counts, possible_counts
 from undercount.data.files.table import Column, Table
-from undercount.data.layouts.choices import metadata_of
-from undercount.data.layouts.raw_series import ParsedTable, RawSeries, SeriesMetadata
-from undercount.data.layouts.roles import Choice, Roles, find_roles
-from undercount.data.layouts.values import counts_in, summed
+from undercount.data.layouts.raw_series import (
+    ParsedTable,
+    RawSeries,
+    SeriesMetadata,
+    as_proportions,
+    metadata_of,
+    note_ignored,
+)
 from undercount.data.options import ReadOptions
 from undercount.data.text.headers import meaning_of
 from undercount.data.text.vocabulary import is_missing
+from undercount.errors import InputError
 
 # Where this share of the counts are 1 and none is 0, the zeros have been left out.
 _MANY_ONES = 0.2
@@ -30,9 +42,9 @@ _MANY_ONES = 0.2
 def read_dates_down(table: Table, dates: RowDates, options: ReadOptions) -> ParsedTable:
     """Read a table in which every row has a date."""
     check_range(table, dates.days, options, np.arange(len(table)))
-    roles = find_roles(table, dates, options)
+    roles = _find_roles(table, dates, options)
     units, unit_of_row = read_units(table, roles.places, dates.days)
-    cells = {column: counts_in(table, column, roles, options) for column in roles.counts}
+    cells = {column: _counts_in(table, column, roles, options) for column in roles.counts}
     groups_among = partial(
         row_groups, table, roles.places.strata, units, unit_of_row, dates.days, by_age=options.by_age
     )
@@ -60,7 +72,7 @@ def read_dates_down(table: Table, dates: RowDates, options: ReadOptions) -> Pars
         if rows_of_series is not None:
             groups = groups_among(rows_of_series, first_values)
             shared = [(dates.days[group.rows], table.lines[group.rows]) for group in groups]
-        values, hidden = summed(
+        values, hidden = _summed(
             table, choice, label, [cells[column] for column in choice.columns], rows_of_series
         )
         stated_new = column_counts(table, choice.cross_check, options).values if choice.cross_check else None
@@ -82,6 +94,28 @@ def read_dates_down(table: Table, dates: RowDates, options: ReadOptions) -> Pars
             )
     has_regions = bool(roles.places.names) or any(choice.series.region for choice in roles.choices)
     return ParsedTable(raw_series, has_regions, populations)
+
+
+class Choice(NamedTuple):
+    """One series, or one part of it."""
+
+    series: SeriesColumns
+    # For messages: its columns, or its label.
+    label: str
+    # The rows that hold it, or None if all do.
+    rows: Bools | None = None
+
+
+class Roles(NamedTuple):
+    """What the columns of a table hold, other than dates."""
+
+    population: Column | None
+    places: PlaceColumns
+    choices: list[Choice]
+    # Every column of counts, once.
+    counts: list[Column]
+    # Says which rows are imported cases. It is also among the strata.
+    origin: Column | None
 
 
 def _imported_choices(table: Table, roles: Roles, cells: dict[Column, CountCells]) -> list[Choice]:
@@ -172,3 +206,122 @@ def _unit_within(parent: Unit, name: str) -> Unit:
     """The place that a header names, inside the place that the row names, if any."""
     path = (name, *parent.path)
     return Unit(", ".join(path), path)
+
+
+def _find_roles(table: Table, dates: RowDates, options: ReadOptions) -> Roles:
+    """Find the population, then the places, then the counts, each among the columns that are left."""
+    population = find_population_column(table, options)
+    spare = table.other_columns([*dates.used_columns, population])
+    origin = find_origin_column(table, [column for column in spare if not column.holds_numbers], options)
+    spare = [column for column in spare if column is not origin]
+    places = PlaceColumns() if options.layout else find_places(table, spare, options)
+    places.strata += [origin] if origin else []
+    spare = [column for column in spare if column not in places.columns]
+
+    named = [] if options.layout or _are_place_codes(spare) else find_named_series(table, spare, options)
+    is_wastewater = any(meaning_of(column.header).has("wastewater") for column in spare)
+    labels = [] if named or options.layout or is_wastewater else find_label_columns(spare)
+    if labels:
+        values = _value_column(table, labels, spare)
+        choices = [
+            Choice(replace(series, columns=[values]), series.label, rows)
+            for series, rows in rows_by_series(table, labels, values.header, options)
+        ]
+    else:
+        found = named or find_unnamed_series(table, spare, options, has_regions=bool(places.names))
+        choices = [
+            Choice(series, f"the columns such as {series.label}" if series.region else series.label)
+            for series in found
+        ]
+
+    counts = list(dict.fromkeys(column for choice in choices for column in choice.series.columns))
+    compared = [choice.series.cross_check for choice in choices]
+    unused = [column for column in spare if column not in (*counts, *labels, *compared)]
+    places.names += find_unrecognised_places(table, unused, places.columns + labels, dates.days, counts)
+    # The notes so far name every column that the dates were taken from.
+    other_dates = [column for column in dates.used_columns if column.header not in " ".join(table.notes)]
+    note_ignored(
+        table, dict.fromkeys([*other_dates, *(column for column in unused if column not in places.names)])
+    )
+    if all(choice.series.series != "admissions" for choice in choices):
+        _warn_of_possible_admissions(table, unused)
+    return Roles(population, places, choices, counts, origin)
+
+
+def _warn_of_possible_admissions(table: Table, unused: list[Column]) -> None:
+    """Publishers use "hospitalised count" both for new admissions and for the people in hospital."""
+    for column in unused:
+        meaning = meaning_of(column.header)
+        is_in_doubt = meaning.is_occupancy and meaning.has("count") and meaning.only("hospital", "count")
+        if is_in_doubt and column.holds_numbers:
+            table.warnings.append(
+                f"{column.header!r} was not read, since it may be the people in hospital on each day. If it "
+                f'counts new admissions, add --column "admissions={column.header}".'
+            )
+
+
+def _are_place_codes(columns: list[Column]) -> bool:
+    """Whether the headers are a run of two-letter codes, among which DC is not French for deaths."""
+    return len(columns) > 3 and all(len(column.header) == 2 and column.header.isupper() for column in columns)
+
+
+def _value_column(table: Table, labels: list[Column], spare: list[Column]) -> Column:
+    """The one column of numbers in a table whose rows say what they count."""
+    numbers = [column for column in spare if column.holds_numbers]
+    plain = [column for column in possible_counts(spare) if meaning_of(column.header).only(*PLAIN_WORDS)]
+    generic = [column for column in plain if meaning_of(column.header).only("count")]
+    for candidates in (plain, generic, possible_counts(spare), numbers):
+        if len(candidates) == 1:
+            return candidates[0]
+    if numbers and all(isinstance(measure_of(meaning_of(column.header)), Unusable) for column in numbers):
+        # Renaming one of these would pass it off as counts.
+        raise no_counts(table, numbers, [], has_regions=True)
+    headers = ", ".join(repr(column.header[:40]) for column in numbers[:20]) or "none"
+    raise InputError(
+        f"{table.name}: needs one column of numbers beside {labels[0].header!r}, and has {headers}. Call "
+        "the right one `value`, and remove any other of that kind."
+    )
+
+
+def _counts_in(table: Table, column: Column, roles: Roles, options: ReadOptions) -> CountCells:
+    """A column's numbers. Each label's rows are parsed apart, since they may be of different kinds."""
+    if roles.choices[0].rows is None:
+        return column_counts(table, column, options)
+    values, hidden = np.full(len(table), np.nan), np.full((len(table), 2), np.nan)
+    for choice in roles.choices:
+        rows = cast(Bools, choice.rows)
+        part = replace(table, columns=[column]).keep(rows)
+        found = column_counts(part, part.columns[0], options)
+        values[rows] = found.values
+        hidden[rows] = np.nan if found.hidden is None else found.hidden
+    return CountCells(values, None if np.isnan(hidden).all() else hidden)
+
+
+def _summed(
+    table: Table, choice: SeriesColumns, label: str, parts: list[CountCells], rows: Bools | None
+) -> CountCells:
+    """The sum of a series' columns. Refuses to add a total to its own parts."""
+    if choice.measure.kind == "visit_share":
+        values = parts[0].values if rows is None else np.where(rows, parts[0].values, np.nan)
+        if parts[0].hidden is not None:
+            values = np.where(np.isnan(parts[0].hidden[:, 0]), values, np.nan)
+        return CountCells(as_proportions(table, choice, label, values), None)
+    if len(parts) == 1:
+        return parts[0]
+    total = np.sum([part.values for part in parts], axis=0)
+    for column, part in zip(choice.columns, parts, strict=True):
+        if np.nansum(part.values) > 0 and np.allclose(2 * part.values, total, equal_nan=True):
+            raise InputError(
+                f"{table.name}: {column.header!r} equals the other columns named for {choice.series} "
+                "together, so "
+                "adding them would count everyone twice. Name it alone: --column "
+                f'"{choice.series}={column.header}".'
+            )
+    if all(part.hidden is None for part in parts):
+        return CountCells(total, None)
+    bounds = [np.full((total.size, 2), np.nan) if part.hidden is None else part.hidden for part in parts]
+    is_hidden = ~np.isnan(bounds).all(axis=0)
+    filled = [
+        np.where(np.isnan(own), part.values[:, None], own) for own, part in zip(bounds, parts, strict=True)
+    ]
+    return CountCells(total, np.where(is_hidden, np.sum(filled, axis=0), np.nan))

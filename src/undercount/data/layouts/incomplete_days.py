@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from undercount.data.columns.date_range import in_window
+from undercount.data.columns.dates import in_window
 from undercount.data.files.table import Column, Table
 from undercount.data.layouts.raw_series import RawSeries, by_series
 from undercount.data.options import ReadOptions

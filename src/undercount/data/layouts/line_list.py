@@ -6,19 +6,23 @@ import numpy as np
 
 from undercount.arrays import Ints
 from undercount.data.cleaning.spacing import WEEK
-from undercount.data.columns.case_dates import case_and_report_days, warn_of_people
-from undercount.data.columns.date_range import check_range
-from undercount.data.columns.dates import NO_DATE, refuse_non_dates
+from undercount.data.columns.case_dates import (
+    EventDates,
+    case_and_report_days,
+    outcome_dates,
+    series_dated_by,
+    tells_outcome,
+    warn_of_people,
+)
+from undercount.data.columns.dates import NO_DATE, check_range, refuse_non_dates
 from undercount.data.columns.grouping import rows_by_group
 from undercount.data.columns.origin import find_origin_column, imported_rows, tells_origin
-from undercount.data.columns.outcomes import EventDates, outcome_dates, series_dated_by, tells_outcome
 from undercount.data.columns.places import PlaceColumns, find_places
 from undercount.data.columns.row_dates import RowDates
 from undercount.data.columns.units import read_units
 from undercount.data.counts import SERIES
 from undercount.data.files.table import Column, Table
-from undercount.data.layouts.choices import note_ignored
-from undercount.data.layouts.raw_series import ParsedTable, RawSeries, SeriesMetadata
+from undercount.data.layouts.raw_series import ParsedTable, RawSeries, SeriesMetadata, note_ignored
 from undercount.data.options import ReadOptions
 from undercount.data.text.headers import meaning_of
 from undercount.data.text.vocabulary import is_missing

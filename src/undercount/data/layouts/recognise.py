@@ -7,9 +7,9 @@ import numpy as np
 from undercount.arrays import Bools
 from undercount.choices import DatedBy
 from undercount.data.cleaning.spacing import reporting_step
-from undercount.data.columns.case_dates import choose_dates, is_diagnosis
+from undercount.data.columns.case_dates import OUTCOME_SERIES, choose_dates, is_diagnosis
 from undercount.data.columns.dates import NO_DATE
-from undercount.data.columns.outcomes import OUTCOME_SERIES
+from undercount.data.columns.grouping import group_numbers
 from undercount.data.columns.publication import (
     Publication,
     chosen_date_column,
@@ -26,7 +26,6 @@ from undercount.data.layouts.dates_across import columns_headed_by_dates, read_d
 from undercount.data.layouts.dates_down import read_dates_down
 from undercount.data.layouts.incomplete_days import warn_if_last_days_incomplete
 from undercount.data.layouts.line_list import is_line_list, read_line_list
-from undercount.data.layouts.oracle_output import observations_once
 from undercount.data.layouts.raw_series import ParsedTable
 from undercount.data.layouts.versions import (
     attach_delays,
@@ -34,19 +33,23 @@ from undercount.data.layouts.versions import (
     distinct_days,
     published_in_time,
     settle_versions,
+    take_wide_triangle,
 )
-from undercount.data.layouts.wide_triangle import take_wide_triangle
 from undercount.data.options import ReadOptions
+from undercount.data.text.cells import looks_like_number
 from undercount.data.text.date_text import is_month_in_words, looks_like_date
 from undercount.data.text.headers import meaning_of
-from undercount.data.text.number_text import looks_like_number
 from undercount.data.text.vocabulary import is_missing, is_total
 from undercount.errors import InputError
+
+# For these types of forecast, the value is 1 or 0: whether the observation fell in a category.
+_PROBABILITIES = ("pmf", "cdf")
+_FORECAST_HEADERS = ("output_type", "output_type_id", "horizon", "reference_date", "origin_date")
 
 
 def parse_table(table: Table, options: ReadOptions) -> ParsedTable:
     """Read a table in whichever layout it has, with the day on which each row was published if it says."""
-    table, wide = take_wide_triangle(observations_once(table), options)
+    table, wide = take_wide_triangle(_observations_once(table), options)
     version = find_version_column(table, options)
     report = None if version else find_report_column(table, options)
     publication = version or report
@@ -177,3 +180,30 @@ def _rows_with_data(table: Table, dates: RowDates) -> Bools:
     if not dated.any():
         raise InputError(f"{table.name}: {dates.column.header!r} holds no dates. Write them as YYYY-MM-DD.")
     return dated
+
+
+def _observations_once(table: Table) -> Table:
+    """A row for each observation, without the columns about forecasts. Other tables are left alone."""
+    value = table.find("oracle_value")
+    if value is None:
+        return table
+    is_count = np.ones(len(table), dtype=np.bool_)
+    if output_type := table.find("output_type"):
+        is_count &= ~output_type.where(lambda cell: cell.casefold() in _PROBABILITIES)
+    about_forecasts = []
+    if date := table.find("target_end_date"):
+        # A target of the whole season, such as its peak, has no date.
+        is_count &= ~date.where(is_missing)
+        about_forecasts = [table.find(header) for header in _FORECAST_HEADERS]
+    else:
+        about_forecasts = [table.find(header) for header in _FORECAST_HEADERS[:2]]
+    if not is_count.any():
+        raise InputError(
+            f"{table.name}: has only the categories in which observations fell, and no counts. "
+            "Give the hub's time-series file instead."
+        )
+    columns = [*table.other_columns([*about_forecasts, value]), replace(value, header="value")]
+    table = replace(table, columns=columns).keep(is_count)
+    _, first_rows = np.unique(group_numbers(table.columns, len(table)), return_index=True)
+    table.notes.append("It is a hub's oracle output: each observation in 'oracle_value' is used once.")
+    return table.keep(np.isin(np.arange(len(table)), first_rows))

@@ -10,9 +10,8 @@ from undercount.arrays import Floats
 from undercount.data.files.table import Column
 from undercount.data.options import Source
 from undercount.data.side_tables.side_table import SideTable
-from undercount.data.text.ages import first_age
+from undercount.data.text.cells import NameIndex, first_age
 from undercount.data.text.headers import meaning_of
-from undercount.data.text.names import NameIndex
 from undercount.data.text.vocabulary import is_total
 from undercount.errors import InputError, suggest
 

@@ -8,9 +8,9 @@ import numpy as np
 import pandas as pd
 
 from undercount.arrays import Floats
-from undercount.data.side_tables.hub_targets import disease_of, target_meaning
+from undercount.data.side_tables.hub_tasks import disease_of, target_meaning
 from undercount.data.side_tables.side_table import SideTable
-from undercount.data.text.names import spelling
+from undercount.data.text.cells import spelling
 from undercount.errors import InputError
 
 

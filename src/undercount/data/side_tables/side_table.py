@@ -12,8 +12,8 @@ from undercount.data.counts import Counts
 from undercount.data.files.sources import open_table
 from undercount.data.files.table import Table
 from undercount.data.options import ReadOptions, Source
+from undercount.data.text.cells import NameIndex, spelling
 from undercount.data.text.headers import meaning_of
-from undercount.data.text.names import NameIndex, spelling
 from undercount.data.text.vocabulary import is_missing
 from undercount.errors import InputError
 

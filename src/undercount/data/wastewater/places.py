@@ -8,9 +8,8 @@ import numpy as np
 from undercount.data.columns.units import Unit
 from undercount.data.regions import PlaceIndex, Region
 from undercount.data.samples import Samples
-from undercount.data.text.names import NameIndex, spelling
-from undercount.data.wastewater.joining import joined
-from undercount.data.wastewater.rows import SampleRows, name_of_file
+from undercount.data.text.cells import NameIndex, spelling
+from undercount.data.wastewater.rows import SampleRows, joined, name_of_file
 from undercount.errors import InputError
 
 

@@ -16,9 +16,8 @@ from undercount.data.samples import Samples, SampleSource
 from undercount.data.side_tables.side_table import SideTable
 from undercount.data.text.headers import meaning_of
 from undercount.data.text.vocabulary import fold, is_missing
-from undercount.data.wastewater.cells import answers
-from undercount.data.wastewater.columns import SampleColumns, columns_for, find_sample_columns
-from undercount.data.wastewater.values import Values, sample_values
+from undercount.data.wastewater.tables import SampleColumns, columns_for, find_sample_columns
+from undercount.data.wastewater.values import Values, answers, sample_values
 from undercount.errors import InputError
 
 _SHOWN = 8
@@ -176,3 +175,38 @@ def _describe(table: Table, columns: SampleColumns, samples: Samples, others: li
 def _listed(names: Sequence[str], most: int | None = None) -> str:
     shown = names[:most]
     return ", ".join(shown) + (f" and {len(names) - len(shown)} more" if len(shown) < len(names) else "")
+
+
+def joined(parts: Iterable[Samples | None]) -> Samples | None:
+    """All these samples in order of date, each once, with only the sources that have any. None if empty."""
+    sources: dict[tuple[str, str, str], SampleSource] = {}
+    rows = set()
+    for part in filter(None, parts):
+        columns = (part.source, part.days, part.values, part.is_censored)
+        for index, day, value, is_censored in zip(*(column.tolist() for column in columns), strict=True):
+            source = part.sources[index]
+            sources.setdefault(source[:3], source)
+            rows.add((day, source[:3], value, is_censored))
+    if not rows:
+        return None
+    numbers = {key: number for number, key in enumerate(sorted(sources))}
+    days, keys, values, censored = zip(*sorted(rows), strict=True)
+    return Samples(
+        tuple(sources[key] for key in numbers),
+        np.array([numbers[key] for key in keys], dtype=np.int64),
+        np.array(days, dtype=np.int64),
+        np.array(values, dtype=np.float64),
+        np.array(censored, dtype=np.bool_),
+    )
+
+
+def within(samples: Samples | None, first_day: int | None, last_day: int | None) -> Samples | None:
+    """The samples from the first day to the last, inclusive. Either may be open."""
+    if samples is None:
+        return None
+    keep = np.ones(len(samples), dtype=np.bool_)
+    if first_day is not None:
+        keep &= samples.days >= first_day
+    if last_day is not None:
+        keep &= samples.days <= last_day
+    return samples if keep.all() else joined([samples.select(keep)])

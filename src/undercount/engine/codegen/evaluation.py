@@ -10,9 +10,8 @@ from functools import reduce
 import sympy
 
 from undercount.engine.codegen import elementary
-from undercount.engine.codegen.equations import CLOCK, Equations
+from undercount.engine.codegen.equations import CLOCK, Equations, Expr
 from undercount.engine.codegen.routine import Block, Routine
-from undercount.engine.codegen.symbolic import Expr
 from undercount.engine.codegen.values import Operand, Value
 
 _FUNCTIONS: dict[str, Callable[..., Value]] = {

@@ -4,12 +4,11 @@ from typing import Any
 
 from undercount.engine.codegen import equations
 from undercount.engine.codegen.evaluation import Evaluator
-from undercount.engine.codegen.fixed_steps import binomial, langevin, steps
-from undercount.engine.codegen.gillespie import gillespie
 from undercount.engine.codegen.interval import IntegrationInterval
 from undercount.engine.codegen.random_numbers import RandomNumbers
 from undercount.engine.codegen.routine import Routine
 from undercount.engine.codegen.runge_kutta import ode
+from undercount.engine.codegen.transitions import binomial, gillespie, langevin, steps
 from undercount.engine.kernel import GENERATOR_WORDS, Argument, Clock
 from undercount.engine.layout import Layout
 

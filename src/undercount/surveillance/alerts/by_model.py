@@ -21,8 +21,7 @@ from undercount.inference.predictive import PredictiveMixture
 from undercount.inference.sampling import Sample, chains_from, sample
 from undercount.model.model import declaration
 from undercount.model.periods import change_times
-from undercount.surveillance.alerts.notices import ChangePointTest, FittedModel
-from undercount.surveillance.alerts.predictors import Update
+from undercount.surveillance.alerts.predictors import ChangePointTest, FittedModel, Update
 from undercount.surveillance.alerts.state import WarmStart
 
 # Beside yesterday's best point, in case another mode has overtaken it.

@@ -1,17 +1,18 @@
 """What the monitor needs of a method of prediction, and that for the joint estimator."""
 
+import datetime
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, replace
-from typing import Protocol
+from typing import Protocol, TypeAlias
 
 import numpy as np
 
+from undercount.arrays import Floats
 from undercount.compartmental.fit.notices import FitNotice
 from undercount.data.counts import Counts
 from undercount.errors import NoSignal
 from undercount.inference.estimates import quantiles
 from undercount.inference.predictive import PredictiveMixture
-from undercount.surveillance.alerts.notices import FitSummary, FollowUp, LatestRt, RtComparison
 from undercount.surveillance.alerts.state import WarmStart
 from undercount.surveillance.joint.prediction import PredictiveBatch, predictive_batches
 from undercount.surveillance.joint.settings import JointSettings
@@ -21,6 +22,45 @@ _COMPARISON_DAYS = 21
 # Older counts would set the dispersion by an earlier stage of the epidemic, and blunt the threshold.
 _RECENT_DAYS = 63
 _LEAST_RECENT_COUNTS = 20
+
+
+@dataclass(frozen=True)
+class LatestRt:
+    # The median and the 90% interval.
+    band: Floats
+
+
+@dataclass(frozen=True)
+class FittedModel:
+    name: str
+    changes: int
+
+
+# Where the fit behind a prediction stands.
+FitSummary: TypeAlias = LatestRt | FittedModel
+
+
+@dataclass(frozen=True)
+class RtComparison:
+    # The posterior probability that Rt is higher than three weeks before.
+    probability_higher: float
+
+
+@dataclass(frozen=True, kw_only=True)
+class ChangePointTest:
+    """A comparison of the model with one that has a further change point."""
+
+    aic_gain: float
+    bic_gain: float
+    # What both gains must exceed.
+    threshold: float
+    accepted: bool
+    # The dates of all the larger model's change points.
+    change_dates: Sequence[int]
+
+
+# What a closer look after an anomaly found.
+FollowUp: TypeAlias = RtComparison | ChangePointTest
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -127,3 +167,30 @@ def _recent_counts(counts: Counts, series: str) -> Counts:
     if not recent[series].dated().total:
         return counts
     return replace(counts, series={name: each for name, each in recent.items() if len(each)}, raw={})
+
+
+@dataclass(frozen=True)
+class CountsEndEarlier:
+    """Today's counts stop before the last day in the state, which is therefore left as it is."""
+
+    last_count: int
+    last_seen: int
+
+
+@dataclass(frozen=True)
+class ReplayTooEarly:
+    """The replay was to start before the days in the state."""
+
+
+@dataclass(frozen=True, kw_only=True)
+class CountsRevised:
+    dates: Sequence[datetime.date]
+    net_change: float
+
+
+@dataclass(frozen=True)
+class SettingsChanged:
+    """The state was made with another model or other settings, so its warm start is dropped."""
+
+
+MonitorNotice: TypeAlias = CountsEndEarlier | ReplayTooEarly | CountsRevised | SettingsChanged

@@ -1,26 +1,40 @@
-"""Takes a region's state through each day that it has not seen, with no look ahead."""
+"""Takes a region's state through each day that it has not seen, with no look ahead.
 
+A daily run of MCMC is short, and can miss part of a long ridge in the posterior while its diagnostics look
+well. So the margin for a close call is a share of the predictive spread, and not that run's own estimate of
+its error. A close call is then settled by sequential sampling, with standard errors from batch means.
+"""
+
+from collections.abc import Iterable
 from dataclasses import dataclass, field, replace
+from itertools import islice
 
 import numpy as np
+from scipy import special
 
 from undercount.data.cleaning.records import RawRegion
-from undercount.data.counts import Counts, Series
-from undercount.data.late_reports import LateReports
+from undercount.data.counts import Counts, LateReports, Series
 from undercount.days import date_of, day_of
 from undercount.errors import NoSignal
 from undercount.inference.estimates import quantiles
-from undercount.surveillance.alerts.growth import LEAST_OBSERVATIONS, weekly_totals
-from undercount.surveillance.alerts.notices import (
+from undercount.inference.predictive import PredictiveMixture
+from undercount.surveillance.alerts.predictors import (
     CountsEndEarlier,
     CountsRevised,
     FollowUp,
     MonitorNotice,
+    Predictor,
     ReplayTooEarly,
     SettingsChanged,
+    Update,
 )
-from undercount.surveillance.alerts.predictors import Predictor, Update
-from undercount.surveillance.alerts.rises import judge_growth
+from undercount.surveillance.alerts.rises import (
+    LEAST_OBSERVATIONS,
+    KnownWeeks,
+    Watch,
+    judge_growth,
+    weekly_totals,
+)
 from undercount.surveillance.alerts.state import (
     COVERAGES,
     AlertKind,
@@ -30,8 +44,6 @@ from undercount.surveillance.alerts.state import (
     RegionState,
     Score,
 )
-from undercount.surveillance.alerts.thresholds import Decision, bands_of, decide, is_close_call
-from undercount.surveillance.alerts.versions import KnownWeeks, Watch
 from undercount.tasks import random_stream
 
 # The days that each forecast reaches ahead.
@@ -44,6 +56,25 @@ _KEPT_FORECASTS = 120
 # Two alerts are in a row if the second count starts within this many days of the first's end.
 _LONGEST_GAP = 3
 _NEARLY_COMPLETE = 0.01
+
+THRESHOLD_LEVEL = 0.975
+# The median and the 95% interval, whose upper end is the threshold for an alert.
+LEVELS = (0.5, 0.025, THRESHOLD_LEVEL)
+# As a share of the distance from the median to the threshold: about 0.6 predictive standard deviations.
+# Daily fits of `distancing` to New York put the threshold out by up to half of this.
+_MARGIN = 0.3
+_LEAST_BATCHES, _MOST_BATCHES = 4, 40
+# The one-sided error of each t test. It is small because the test is repeated after every batch.
+_SIGNIFICANCE = 0.001
+
+
+@dataclass(frozen=True)
+class Decision:
+    """The prediction of a count that was near its threshold."""
+
+    band: Band
+    # False if the count is still within Monte Carlo error of the threshold.
+    is_settled: bool
 
 
 @dataclass(kw_only=True)
@@ -147,7 +178,7 @@ class Monitor:
             return None
         # A stored forecast is of the final count, so an incomplete one needs a prediction of its own.
         is_incomplete = abs(self._share_reported(end)[0] - 1) > _NEARLY_COMPLETE
-        needs_decision = is_incomplete or is_close_call(observed, predicted)
+        needs_decision = is_incomplete or _is_close_call(observed, predicted)
         decision = self._decide(start, end, observed) if needs_decision else None
         if decision:
             predicted = decision.band
@@ -219,8 +250,8 @@ class Monitor:
         ahead = update.predictive.select(slice(-horizon, None))
         return DailyForecast(
             as_of=date_of(as_of),
-            daily=bands_of(ahead),
-            running=bands_of(ahead.running_totals(update.days_per_count)),
+            daily=_bands_of(ahead),
+            running=_bands_of(ahead.running_totals(update.days_per_count)),
             converged=update.converged,
         )
 
@@ -264,3 +295,43 @@ def _band_for_span(forecast: DailyForecast, start: int, end: int) -> Band | None
     if start == first_day:
         return forecast.running[last]
     return forecast.daily[last] if start == end else None
+
+
+def _bands_of(predictive: PredictiveMixture) -> list[Band]:
+    """The median and the 95% interval of each count."""
+    rows = predictive.quantiles(LEVELS).T.round(2).tolist()
+    return [Band(median=median, lower=lower, upper=upper) for median, lower, upper in rows]
+
+
+def _is_close_call(observed: float, predicted: Band) -> bool:
+    """Whether Monte Carlo error in the threshold could change the verdict on a count."""
+    # A threshold is a whole number, so the least error can move it by one.
+    margin = max(_MARGIN * (predicted.upper - predicted.median), 1.0)
+    return observed != 0 and abs(observed - predicted.upper) <= margin
+
+
+def decide(observed: float, batches: Iterable[PredictiveMixture]) -> Decision:
+    """Take batches of posterior draws until it is clear whether a count is above its threshold.
+
+    It is above exactly when P(count < observed) is at least 97.5%. Each batch estimates that probability,
+    and a t test compares their mean with 97.5%.
+
+    Args:
+        observed: The count.
+        batches: Predictions of that one count, of equal length and nearly independent of each other.
+    """
+    taken = []
+    probabilities = []
+    is_settled = False
+    for batch in islice(batches, _MOST_BATCHES):
+        taken.append(batch)
+        probabilities.append(batch.probability_below(observed).item())
+        if len(taken) < _LEAST_BATCHES:
+            continue
+        standard_error = np.std(probabilities, ddof=1) / np.sqrt(len(taken))
+        critical_value = special.stdtrit(len(taken) - 1, 1 - _SIGNIFICANCE)
+        is_settled = bool(abs(np.mean(probabilities) - THRESHOLD_LEVEL) > critical_value * standard_error)
+        if is_settled:
+            break
+    (band,) = _bands_of(PredictiveMixture.pooled(taken))
+    return Decision(band, is_settled)

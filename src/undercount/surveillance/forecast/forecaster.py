@@ -26,7 +26,7 @@ from undercount.surveillance.forecast.paths import sample_paths
 from undercount.surveillance.forecast.result import Forecast, Forecasts
 from undercount.surveillance.forecast.seasonal import LEAST_WEEKS
 from undercount.surveillance.forecast.weeks import TARGETS, most_possible, observed_so_far, week_ends, weekly
-from undercount.surveillance.joint.common_growth import CommonGrowth, common_growth
+from undercount.surveillance.joint.pooling import CommonGrowth, common_growth
 from undercount.surveillance.joint.settings import JointSettings
 from undercount.tasks import ParallelMap, random_stream
 

@@ -14,9 +14,7 @@ from undercount.arrays import Floats, Ints
 from undercount.data.counts import Counts, Series
 from undercount.errors import NoSignal, NumericalError
 from undercount.inference.estimates import quantiles
-from undercount.surveillance.forecast.baseline import flat_baseline
-from undercount.surveillance.forecast.seasonal import LEAST_WEEKS, seasonal_forecast
-from undercount.surveillance.forecast.seasonal_panel import Row, build_panel
+from undercount.surveillance.forecast.seasonal import LEAST_WEEKS, Row, build_panel, seasonal_forecast
 from undercount.surveillance.forecast.trend import trend_forecast
 from undercount.surveillance.forecast.weeks import (
     LEVELS,
@@ -38,6 +36,8 @@ _TREND_WEEKS = 156
 _STALE_DAYS = 28
 # The trend member ignores a past week of which fewer days are known.
 _LEAST_DAYS = 4
+
+_PATHS = 2000
 
 
 def is_current(counts: Counts, name: str, reference: int) -> bool:
@@ -85,7 +85,7 @@ def baseline_member(series: Series, ends: Ints) -> Floats:
     last_day = int(series.end[-1])
     weeks = math.ceil((last_day + 1 - int(series.start[0])) / 7)
     totals = np.maximum(weekly(series, last_day, weeks, least_days=1), 0)
-    return _align_to_weeks(flat_baseline(totals, _steps_needed(last_day, ends)), series, ends)
+    return _align_to_weeks(_flat_baseline(totals, _steps_needed(last_day, ends)), series, ends)
 
 
 def trend_member(regions: Sequence[Counts], name: str, ends: Ints) -> Floats:
@@ -168,3 +168,26 @@ def _align_to_weeks(by_step: Floats, series: Series, ends: Ints) -> Floats:
     observed = np.maximum(observed_so_far(series, ends), 0)[:, None]
     share_to_come = np.minimum(weeks_ahead, 1)[:, None]
     return np.asarray(observed + share_to_come * interpolated)
+
+
+def _flat_baseline(weeks: Floats, steps: int) -> Floats:
+    """A random walk from the last known week, whose steps are past changes taken both up and down.
+
+    Args:
+        weeks: Weekly counts, with NaN where unknown.
+        steps: The weeks to forecast.
+
+    Returns:
+        Quantiles with shape (steps, LEVELS). The median stays flat.
+    """
+    latest = weeks[~np.isnan(weeks)][-1]
+    changes = np.abs(np.diff(weeks))
+    changes = changes[~np.isnan(changes)]
+    symmetric = np.concatenate([changes, -changes]) if changes.size else np.zeros(1)
+    # As in the hubs' programs, changes are drawn from between the observed ones.
+    pool = np.quantile(symmetric, np.linspace(0, 1, _PATHS))
+    increments = random_stream(0).permuted(np.tile(pool, (steps, 1)), axis=1)
+    walks = np.cumsum(increments, axis=0).T
+    # Mirroring each walk makes the median exactly zero.
+    total_change = quantiles(np.vstack([walks, -walks]), LEVELS).T
+    return np.asarray(np.maximum(latest + total_change, 0))

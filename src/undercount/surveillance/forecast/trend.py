@@ -1,18 +1,9 @@
 """The statistical member: one robust ridge regression of coming growth on recent growth, over all regions."""
 
 import numpy as np
-from scipy import stats
+from scipy import ndimage, stats
 
 from undercount.arrays import Floats
-from undercount.surveillance.forecast.trend_features import (
-    OFFSET,
-    OWN_GROWTH,
-    SHARED,
-    SHARED_GROWTH,
-    lagged_growth,
-    regressors,
-    trailing_mean,
-)
 from undercount.surveillance.forecast.weeks import LEVELS, MEDIAN
 
 # The variance of a week's log growth that remains however large the counts are.
@@ -34,6 +25,19 @@ _FASTEST_GROWTH = 3.0
 _GREATEST_SD = 0.6
 # An outbreak with fewer counts a week than this, and under half its recent mean, is fading.
 _FEW = 5
+
+# Added to counts before their logarithm, so that a handful does not look like a wave.
+OFFSET = 3.0
+# The past weeks whose growth is a regressor.
+LAGS = 3
+# The places among the regressors of the growth that regions share, of the region's own latest growth, and of
+# all the regressors that are the same in every region.
+_SHARED_GROWTH = tuple(range(LAGS))
+_OWN_GROWTH = LAGS
+_SHARED = (*_SHARED_GROWTH, 3 * LAGS)
+_GREATEST_LOG_GROWTH = 1.5
+# The weeks by which a leading series is taken to be ahead.
+_LEAD_WEEKS = 2
 
 
 def trend_forecast(counts: Floats, leading: Floats | None, steps: int) -> Floats:
@@ -82,7 +86,7 @@ def trend_forecast(counts: Floats, leading: Floats | None, steps: int) -> Floats
 
 def _error_scale(logs: Floats, reliability: Floats) -> Floats:
     """The expected size of an error in a week's log growth, from counting noise and recent volatility."""
-    volatility = trailing_mean((lagged_growth(logs, 0) - lagged_growth(logs, 1)) ** 2, 8) / 4
+    volatility = trailing_mean((_lagged_growth(logs, 0) - _lagged_growth(logs, 1)) ** 2, 8) / 4
     return np.asarray(np.sqrt(_GROWTH_VARIANCE / np.maximum(reliability, 1e-3) + volatility))
 
 
@@ -99,9 +103,9 @@ def _prior(size: int, regions: int, step: int) -> tuple[Floats, Floats]:
     """Each slope's prior mean, which is that of a damped trend, and its ridge penalty."""
     mean = np.zeros(size)
     shares = np.array([0.6, 0.2, 0.2])
-    mean[[*SHARED_GROWTH[:2], OWN_GROWTH]] = shares * _DAMPING * (1 - _DAMPING**step) / (1 - _DAMPING)
+    mean[[*_SHARED_GROWTH[:2], _OWN_GROWTH]] = shares * _DAMPING * (1 - _DAMPING**step) / (1 - _DAMPING)
     # Each region is further evidence on what sets regions apart, but not on what they share.
-    is_shared = np.isin(np.arange(size), SHARED)
+    is_shared = np.isin(np.arange(size), _SHARED)
     return mean, _PRIOR_WEEKS * _PRIOR_GROWTH**2 * np.where(is_shared, 1, regions**-0.5)
 
 
@@ -143,3 +147,53 @@ def _greatest_median(counts: Floats, typical: Floats, step: int) -> Floats:
     latest = np.fmax(typical[:, -1], last_week)
     is_fading = (latest < trailing_mean(counts, 8)[:, -1] / 2) & (last_week < _FEW)
     return np.where(is_fading, last_week, latest * _FASTEST_GROWTH**step)
+
+
+def _lagged_growth(logs: Floats, lag: int) -> Floats:
+    """The change in log counts during the week that ended `lag` weeks before each, or 0 if unknown."""
+    padded = np.pad(np.diff(logs, axis=1), ((0, 0), (1 + lag, 0)))
+    return np.nan_to_num(padded[:, : logs.shape[1]]).clip(-_GREATEST_LOG_GROWTH, _GREATEST_LOG_GROWTH)
+
+
+def trailing_mean(values: Floats, weeks: int) -> Floats:
+    """The mean of the known values in the last so many weeks, up to and including each."""
+
+    def moving_average(rows: Floats) -> Floats:
+        return np.asarray(ndimage.uniform_filter1d(rows, weeks, origin=(weeks - 1) // 2, mode="constant"))
+
+    share_known = moving_average(1.0 - np.isnan(values))
+    return moving_average(np.nan_to_num(values)) / np.maximum(share_known, 1e-9)
+
+
+def regressors(counts: Floats, leading: Floats | None, reliability: Floats) -> Floats:
+    """What was known at the end of each week, with shape (regions, weeks, regressors).
+
+    Args:
+        counts: Weekly counts of the series to forecast.
+        leading: Weekly counts of a series that moves first, if there is one.
+        reliability: The share of the variance of each week's growth that is not counting noise.
+    """
+
+    def mean_over_regions(values: Floats) -> Floats:
+        mean = (reliability * values).sum(axis=0) / (reliability.sum(axis=0) + 1e-9)
+        return np.broadcast_to(mean, values.shape)
+
+    logs = np.log(counts + OFFSET)
+    growth = [_lagged_growth(logs, lag) for lag in range(LAGS)]
+    shared_growth = [mean_over_regions(each) for each in growth]
+    own_growth = [each - shared for each, shared in zip(growth, shared_growth, strict=True)]
+    # These let the regression discount a region's own growth where its counts are small.
+    noisy_growth = [(1 - reliability) * each for each in own_growth]
+    # Waves end: counts far above the past year's tend to fall.
+    excess = np.nan_to_num(logs - np.log(np.maximum(trailing_mean(counts, 52), 0) + OFFSET))
+    shared_excess = mean_over_regions(excess)
+    levels = [np.maximum(shared_excess, 0) / 3, (excess - shared_excess) / 3]
+    columns = [*shared_growth, *own_growth, *noisy_growth, *levels]
+    if leading is not None:
+        leading_logs = np.log(leading + OFFSET)
+        columns += [_lagged_growth(leading_logs, lag) for lag in range(LAGS + 1)]
+        # An error-correction term: the ratio to the leading series tends back to its recent mean.
+        lagged = np.pad(leading_logs, ((0, 0), (_LEAD_WEEKS, 0)), mode="edge")[:, :-_LEAD_WEEKS]
+        log_ratio = logs - lagged
+        columns.append(np.nan_to_num(log_ratio - trailing_mean(log_ratio, 8)))
+    return np.stack(columns, axis=-1)

@@ -1,5 +1,6 @@
 """The joint estimate for one region."""
 
+from collections.abc import Iterator, Mapping
 from dataclasses import dataclass, replace
 from functools import cache
 from typing import NamedTuple
@@ -18,13 +19,14 @@ from undercount.inference.estimates import (
     delayed,
     quantiles,
 )
-from undercount.inference.reinfection import ever_infected
 from undercount.inference.scoring import Mode
-from undercount.surveillance.joint.diagnosis import diagnose
-from undercount.surveillance.joint.fatality import case_fatality_ratio
+from undercount.model.immunity import ever_infected
+from undercount.model.outcomes import delay_probabilities
+from undercount.surveillance.joint import notices
+from undercount.surveillance.joint.grid import State
 from undercount.surveillance.joint.growth import Trend, growth_draws, last_informed_day, trend_of
 from undercount.surveillance.joint.laplace import PosteriorDraws, laplace_draws
-from undercount.surveillance.joint.model import JointModel
+from undercount.surveillance.joint.model import JointModel, with_fitted_delays
 from undercount.surveillance.joint.notices import JointAssumption, JointWarning
 from undercount.surveillance.joint.observations.ratios import RatioProcess, case_process
 from undercount.surveillance.joint.prediction import LaterCounts, later_counts
@@ -37,12 +39,21 @@ from undercount.surveillance.joint.sensitivity import (
     sensitivities,
 )
 from undercount.surveillance.joint.settings import JointSettings
-from undercount.surveillance.joint.state import State
-from undercount.surveillance.joint.timing import with_fitted_delays
 
 # A region that is fitted alone shows nothing of how regions differ. Most of its error is then that of the
 # preset, whose sources are national.
 _UNPOOLED_CORRELATION = 0.9
+
+# Under about this many counts in the last three weeks, chance decides the trend.
+_FEW_RECENT_COUNTS = 60
+_RECENT_DAYS = 21
+_FEW_DAYS = 28
+_LARGE_OPENING_SHARE = 0.05
+_IMPLAUSIBLE_REPORTED_FRACTION = 0.8
+_CONFLICTS = (notices.ConflictingSurveys, notices.ConflictingRatio)
+
+# The factor on the delay to death for its finite difference.
+_DELAY_STEP = 1.1
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -97,7 +108,7 @@ def estimate_joint(counts: Counts, settings: JointSettings, seed: int) -> JointE
         warnings=model.observations.warnings + diagnose(model, at_mode, quantities),
         extrapolated_days=_extrapolated_days(model),
         trend=trend_of(model, paths["growth_rate"]),
-        fatality_ratio=case_fatality_ratio(model, at_mode, rng),
+        fatality_ratio=_case_fatality_ratio(model, at_mode, rng),
         sensitivities=sensitivities(model, mode, by_delay) if has_level else [],
         narrowings=narrowings(model, draws) if has_level else [],
         shared_correlation=_shared_correlation(model, draws),
@@ -203,3 +214,61 @@ def _extrapolated_days(model: JointModel) -> int:
     quickest = min((each.outcome.delay for each in model.ratio_processes), key=lambda delay: delay.mean)
     unseen = model.counts.last_day - last_informed_day(model) + round(quickest.sd)
     return min(model.counts.days, unseen)
+
+
+def diagnose(model: JointModel, mode: State, quantities: Mapping[str, Floats]) -> list[notices.JointWarning]:
+    """The warnings about a fit, with conflicts first. `quantities` are the estimate's bands."""
+    by_process = [each for process in model.processes for each in process.diagnose(mode, model.observations)]
+    return [
+        *(warning for warning in by_process if isinstance(warning, _CONFLICTS)),
+        *_thin_data(model, model.counts),
+        *(warning for warning in by_process if not isinstance(warning, _CONFLICTS)),
+        *_doubtful_level(model, quantities),
+    ]
+
+
+def _thin_data(model: JointModel, counts: Counts) -> Iterator[notices.JointWarning]:
+    recent = max(process.events_after(counts.last_day - _RECENT_DAYS) for process in model.ratio_processes)
+    if recent < _FEW_RECENT_COUNTS and all(process.is_count for process in model.ratio_processes):
+        yield notices.FewRecentCounts(recent)
+    if counts.days < _FEW_DAYS:
+        yield notices.ShortSeries(counts.days)
+
+
+def _doubtful_level(model: JointModel, quantities: Mapping[str, Floats]) -> Iterator[notices.JointWarning]:
+    first = model.ratio_processes[0]
+    if first.opening_count > _LARGE_OPENING_SHARE * first.total:
+        yield notices.LargeOpeningTotal(first.opening_count)
+    if "reported_fraction" in quantities and any(process.name == "deaths" for process in model.processes):
+        medians = quantities["reported_fraction"][0]
+        if np.median(medians) > _IMPLAUSIBLE_REPORTED_FRACTION:
+            yield notices.NearlyAllReported()
+
+
+def _case_fatality_ratio(model: JointModel, mode: State, rng: np.random.Generator) -> Floats | None:
+    """The median and 90% interval, or None without both cases and deaths.
+
+    It is the deaths, over the cases whose death would by now have been counted had they died. The interval
+    has the binomial error of the deaths, and the uncertainty of the delay.
+    """
+    cases = case_process(model.observations)
+    deaths = next((process for process in model.ratio_processes if process.name == "deaths"), None)
+    if cases is None or deaths is None:
+        return None
+    # The robust fit need not add up to the cases that were reported, so it is scaled to them.
+    scale = cases.series.total / cases.expected(mode).sum()
+    future_cases = mode.infections * cases.ratio_of_infections(mode) * scale
+
+    def with_known_outcome(stretch: float) -> float:
+        stretched = delay_probabilities(deaths.outcome.delay, stretch)
+        return float(deaths.over_spans(delayed(future_cases, stretched)).sum())
+
+    known, died = with_known_outcome(1.0), deaths.series.total
+    if known < 1:
+        return None
+    elasticity = np.log(with_known_outcome(_DELAY_STEP) / known) / np.log(_DELAY_STEP)
+    draws = 2000
+    # Jeffreys's prior.
+    ratios = rng.beta(died + 0.5, max(known - died, 0) + 0.5, draws)
+    ratios *= np.exp(elasticity * deaths.outcome.delay_uncertainty * rng.standard_normal(draws))
+    return quantiles(np.minimum(ratios, 1.0))

@@ -10,8 +10,8 @@ from scipy import special
 from undercount.arrays import Floats
 from undercount.inference.curvature import Banded
 from undercount.inference.scoring import Mode
+from undercount.surveillance.joint.grid import State
 from undercount.surveillance.joint.model import JointModel
-from undercount.surveillance.joint.state import State
 
 DRAWS = 400
 # The antithetic pairs of draws from which the skew is estimated.

@@ -13,15 +13,13 @@ from undercount.inference.curvature import Banded
 from undercount.inference.estimates import TotalBounds, total_bounds
 from undercount.inference.scoring import Mode, QuadraticApproximation, maximise
 from undercount.surveillance.joint.blocks import sum_of_bands
-from undercount.surveillance.joint.grid import Grid, Layout
+from undercount.surveillance.joint.grid import WEEK, FirstSeries, Grid, Layout, State
 from undercount.surveillance.joint.observations.base import DenseLikelihood, FitRound, SparseLikelihood
 from undercount.surveillance.joint.observations.kinds import select_observations
-from undercount.surveillance.joint.observations.ratios import ratio_processes
+from undercount.surveillance.joint.observations.ratios import RatioProcess, ratio_processes
 from undercount.surveillance.joint.ratio_prior import SHARED_ERROR, ratio_prior
 from undercount.surveillance.joint.settings import JointSettings
 from undercount.surveillance.joint.smoothness import GrowthPrior, learn_smoothness
-from undercount.surveillance.joint.splines import WEEK
-from undercount.surveillance.joint.state import FirstSeries, State
 
 # How sharply a parameter is held below its upper bound, as an sd on the log scale.
 BOUND_SD = 0.05
@@ -34,6 +32,9 @@ _LEVERAGE_DRAWS = 24
 # Fisher scoring stops when a step promises less gain in the log posterior than this.
 _ROUGH_TOLERANCE = 0.5
 _FINAL_TOLERANCE = 0.005
+
+# The prior sd, in days, of the error in a level's delay relative to the counts'.
+_LEVEL_DELAY_SD = 3.0
 
 
 class Evaluation(NamedTuple):
@@ -241,3 +242,32 @@ def _spliced(curves: Sequence[Floats]) -> Floats:
     spliced = np.append(0.0, np.cumsum(steps))
     gaps = (curves[0] - spliced)[~np.isnan(curves[0])]
     return np.asarray(spliced + (gaps.mean() if gaps.size else 0.0))
+
+
+def with_fitted_delays(model: JointModel, mode: Mode[Banded]) -> JointSettings | None:
+    """Settings for a second fit, or None if no delay is off by a day.
+
+    Swabs date the infections themselves, and so move all the counts' delays. Wastewater and visit shares are
+    only lined up with the counts, whose dates often mean something other than what was assumed.
+    """
+    too_early = round(sum(process.days_too_early for process in model.processes))
+    has_counts = any(process.is_count and process.events for process in model.ratio_processes)
+    changes = {
+        process.name: round(_best_change(model, mode, process)) - too_early
+        for process in model.ratio_processes
+        if has_counts and not process.is_count
+    }
+    if not too_early and not any(changes.values()):
+        return None
+    return replace(model.settings, delay_change=-too_early, level_delay_changes=changes)
+
+
+def _best_change(model: JointModel, mode: Mode[Banded], process: RatioProcess) -> float:
+    """One Gauss-Newton step for the days to add to a series' delay, with the parameters free to follow."""
+    state = model.state(mode.point)
+    later = process.outcome.later_by(1).delay.probabilities()
+    slopes = process.expected_with_delay(state, later) - process.expected(state)
+    likelihood = process.log_likelihood(state)
+    cross = likelihood.gradient_from(likelihood.information * slopes)
+    information = likelihood.information @ slopes**2 - cross @ mode.information.solve(cross, 0.0)
+    return float(likelihood.score @ slopes / (max(float(information), 0.0) + 1 / _LEVEL_DELAY_SD**2))

@@ -5,12 +5,12 @@ import numpy as np
 from undercount.arrays import Floats, Ints
 from undercount.data.counts import Counts
 from undercount.errors import NoSignal, NumericalError
+from undercount.surveillance.joint.grid import State
 from undercount.surveillance.joint.model import JointModel
 from undercount.surveillance.joint.observations.ratios import RatioProcess
 from undercount.surveillance.joint.observations.surveys import SurveyProcess
 from undercount.surveillance.joint.pooling import SPACING, PoolingSummary, SeriesSummary
 from undercount.surveillance.joint.settings import JointSettings
-from undercount.surveillance.joint.state import State
 
 
 def summarise_for_pooling(counts: Counts, settings: JointSettings) -> PoolingSummary | None:

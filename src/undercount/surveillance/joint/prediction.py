@@ -10,12 +10,11 @@ from undercount.arrays import Floats, Ints
 from undercount.data.counts import Counts
 from undercount.inference.estimates import quantiles, reproduction_number, total_bounds
 from undercount.inference.predictive import PredictiveMixture
+from undercount.surveillance.joint.grid import WEEK, State
 from undercount.surveillance.joint.growth import last_informed_day
 from undercount.surveillance.joint.laplace import PosteriorDraws, laplace_draws
 from undercount.surveillance.joint.model import JointModel
 from undercount.surveillance.joint.settings import JointSettings
-from undercount.surveillance.joint.splines import WEEK
-from undercount.surveillance.joint.state import State
 
 # Growth goes on unchanged for this over the curve's scale of shocks, in days, but within these bounds.
 _PERSISTENCE, _UNDAMPED_DAYS = 0.6, (4, 16)

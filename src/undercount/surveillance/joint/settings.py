@@ -5,9 +5,8 @@ from dataclasses import dataclass, field
 
 from undercount.data.side_tables.surveys import Survey
 from undercount.model.disease import Disease
-from undercount.surveillance.joint.common_growth import CommonGrowth
 from undercount.surveillance.joint.options import JointOptions
-from undercount.surveillance.joint.pooling import PoolingPrior
+from undercount.surveillance.joint.pooling import CommonGrowth, PoolingPrior
 
 
 @dataclass(frozen=True)

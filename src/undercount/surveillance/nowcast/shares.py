@@ -7,9 +7,9 @@ import numpy as np
 
 from undercount.arrays import Floats, Ints
 from undercount.data.cleaning.history import ReportingHistory
-from undercount.data.late_reports import LateReports
+from undercount.data.counts import LateReports
 from undercount.surveillance.nowcast import delays
-from undercount.surveillance.nowcast.past_errors import share_errors
+from undercount.surveillance.nowcast.delays import share_errors
 from undercount.surveillance.nowcast.triangle import Triangle, common_grid
 
 # A count is complete once it is expected to change by less than this part, and its sd is under twice that.

@@ -13,11 +13,10 @@ from undercount.inference.curvature import Banded
 from undercount.inference.estimates import SampleFit, SeriesFit, SurveyFit
 from undercount.inference.predictive import PredictiveMixture
 from undercount.surveillance.joint.blocks import BlockMatrix
-from undercount.surveillance.joint.grid import Grid, Layout
+from undercount.surveillance.joint.grid import Grid, Layout, State
 from undercount.surveillance.joint.notices import FurtherData, JointAssumption, JointWarning
 from undercount.surveillance.joint.pooling import PoolingPrior
 from undercount.surveillance.joint.settings import JointSettings
-from undercount.surveillance.joint.state import State
 
 
 class SparseLikelihood(NamedTuple):

@@ -11,12 +11,12 @@ from undercount.inference.predictive import PredictiveMixture
 from undercount.model.disease import USUAL_REPORTED_FRACTION
 from undercount.model.outcomes import Outcome, Registration
 from undercount.surveillance.joint import notices
+from undercount.surveillance.joint.grid import State
 from undercount.surveillance.joint.observations import count_noise
 from undercount.surveillance.joint.observations.base import FitRound, Observations
-from undercount.surveillance.joint.observations.censored import CensoredCounts
+from undercount.surveillance.joint.observations.count_noise import CensoredCounts
 from undercount.surveillance.joint.observations.ratios import ErrorTerms, RatioProcess
 from undercount.surveillance.joint.settings import JointSettings
-from undercount.surveillance.joint.state import State
 
 _SEVERE_SERIES = ("deaths", "admissions")
 _SERIES = ("cases", *_SEVERE_SERIES)

@@ -22,11 +22,9 @@ from undercount.surveillance.joint.notices import (
 )
 from undercount.surveillance.joint.observations.base import ObservationProcess, Observations
 from undercount.surveillance.joint.observations.counts import CountObservation, why_no_signal
-from undercount.surveillance.joint.observations.levels import LevelProcess
+from undercount.surveillance.joint.observations.levels import LevelProcess, VisitShares
 from undercount.surveillance.joint.observations.ratios import ratio_processes
-from undercount.surveillance.joint.observations.serosurveys import Serosurveys
-from undercount.surveillance.joint.observations.swab_surveys import SwabSurveys
-from undercount.surveillance.joint.observations.visit_shares import VisitShares
+from undercount.surveillance.joint.observations.surveys import Serosurveys, SwabSurveys
 from undercount.surveillance.joint.observations.wastewater import Wastewater
 from undercount.surveillance.joint.settings import JointSettings
 

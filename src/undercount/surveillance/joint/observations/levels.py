@@ -1,21 +1,21 @@
 """LevelProcess: a series that follows infections on an unknown scale, as wastewater and visit shares do."""
 
 from dataclasses import replace
+from typing import Final, NamedTuple
 
 import numpy as np
+from scipy import special
 
-from undercount.arrays import Floats, Ints
-from undercount.data.counts import Series
-from undercount.data.samples import Samples
+from undercount.arrays import Bools, Floats, Ints
+from undercount.data.counts import Counts, Series
+from undercount.data.samples import Samples, SampleSource
 from undercount.inference.estimates import SampleFit, SeriesFit
 from undercount.model.outcomes import LevelName, Outcome
 from undercount.surveillance.joint import notices
+from undercount.surveillance.joint.grid import WEEK, State
 from undercount.surveillance.joint.observations.base import FitRound, Observations
-from undercount.surveillance.joint.observations.log_errors import LogErrorTerms, estimate_sds, log_error_terms
 from undercount.surveillance.joint.observations.ratios import ErrorTerms, RatioProcess, ratio_processes
 from undercount.surveillance.joint.settings import JointSettings
-from undercount.surveillance.joint.splines import WEEK
-from undercount.surveillance.joint.state import State
 
 LEAST_SAMPLED_DAYS = 4
 # The series is scaled to this mean, which is where a curve without any level stays.
@@ -29,6 +29,24 @@ _LARGEST_DESIGN_EFFECT = 8.0
 _PRIOR_WEEKS = 6
 # A change in the scale by this factor within half a year is a disagreement with the other series.
 _NOTABLE_CHANGE, _CHANGE_DAYS = 2.0, 182
+
+# Of Student's t distribution.
+_DEGREES = 4
+# A logistic distribution with this slope is close to that t, and has a simple distribution function.
+_LOGISTIC_SLOPE = 1.5
+# A source's variance is shrunk towards that of all sources as if by this many samples, and likewise that
+# towards the usual one.
+_PRIOR_SAMPLES = 8
+
+_NAME: Final = "visit_share"
+
+
+class LogErrorTerms(NamedTuple):
+    """Each sample's log-likelihood, and its score and information for the log of its expected value."""
+
+    values: Floats
+    scores: Floats
+    information: Floats
 
 
 class LevelProcess(RatioProcess):
@@ -125,7 +143,7 @@ class LevelProcess(RatioProcess):
                     np.bincount(source, information, self.sds.size) + 1
                 )
             residuals = self._residuals(means) / np.sqrt(1 + self.known_variances / self.sds[source] ** 2)
-            self.sds = estimate_sds(
+            self.sds = _estimate_sds(
                 residuals, self.sds, self.samples.is_censored, source, leverages, self.usual_sd
             )
         self._weights = self._sample_weights()
@@ -167,3 +185,73 @@ class LevelProcess(RatioProcess):
                 self.name, int(days[first]), int(days[last]), float(np.exp(changes[first, last]))
             )
         ]
+
+
+def log_error_terms(residuals: Floats, sds: Floats, is_censored: Bools) -> LogErrorTerms:
+    """`residuals` are the logs of observed over expected. A censored sample's is that of its limit.
+
+    The information is that of iteratively reweighted least squares, so an outlier has little.
+    """
+    z = residuals / sds
+    weights = (_DEGREES + 1) / (_DEGREES + z**2)
+    values = -(_DEGREES + 1) / 2 * np.log1p(z**2 / _DEGREES)
+    scores, information = weights * z, weights
+    if is_censored.any():
+        logits = _LOGISTIC_SLOPE * z[is_censored]
+        above = special.expit(-logits)
+        values[is_censored] = special.log_expit(logits)
+        scores[is_censored] = -_LOGISTIC_SLOPE * above
+        # Far above the limit the curvature vanishes, and steps would overshoot without the second term.
+        information[is_censored] = (
+            _LOGISTIC_SLOPE**2 * above * np.maximum(1 - above, 1 / (2 + np.abs(logits)))
+        )
+    return LogErrorTerms(values, scores / sds, information / sds**2)
+
+
+def _estimate_sds(
+    residuals: Floats, sds: Floats, is_censored: Bools, source: Ints, leverages: Floats, usual_sd: float
+) -> Floats:
+    """One step of the EM algorithm for the scale of each source's errors.
+
+    Args:
+        residuals: As for `log_error_terms`.
+        sds: The present scale of each source.
+        is_censored: For each sample.
+        source: Each sample's index into `sds`.
+        leverages: The share of each sample's noise that the fit has followed.
+        usual_sd: The centre of the prior.
+    """
+    z = residuals / sds[source]
+    # Under the limit, the expected square is that of a truncated normal.
+    truncated = 1 - z * np.exp(-(z**2) / 2 - special.log_ndtr(z)) / np.sqrt(2 * np.pi)
+    squares = np.where(is_censored, truncated, z**2)
+    squares = (_DEGREES + 1) * squares / (_DEGREES + squares) * sds[source] ** 2
+    # A sample far under its limit says nothing of the scale.
+    counts = np.where(is_censored, special.ndtr(-z), 1.0)
+    sums, degrees = (np.bincount(source, counts * each, sds.size) for each in (squares, 1 - leverages))
+    pooled = (sums.sum() + _PRIOR_SAMPLES * usual_sd**2) / (degrees.sum() + _PRIOR_SAMPLES)
+    return np.asarray(np.sqrt((sums + _PRIOR_SAMPLES * pooled) / (degrees + _PRIOR_SAMPLES)))
+
+
+class VisitShares(LevelProcess):
+    """A share of zero is under the least that the file can show."""
+
+    series_names = (_NAME,)
+    usual_sd = 0.08
+
+    def __init__(self, series: Series, settings: JointSettings) -> None:
+        shares = series.count
+        # Shares are rounded, or have a small denominator, and either way come in steps of about this.
+        resolution = np.diff(np.unique(np.append(shares, 0).round(9))).min()
+        values = np.maximum(shares, resolution)
+        source = SampleSource("", "", "share of visits", np.nan)
+        samples = Samples((source,), np.zeros_like(series.end), series.end, values, shares <= 0)
+        super().__init__(_NAME, samples, series.start, settings, np.zeros(1))
+        # A share of a few steps is a few visits, with something like their Poisson noise.
+        self.known_variances = 0.25 * resolution / values
+
+    @classmethod
+    def add_to(cls, observations: Observations, counts: Counts, settings: JointSettings) -> None:
+        series = counts.series.get(_NAME)
+        if series is not None and np.count_nonzero(series.count > 1e-9) >= LEAST_SAMPLED_DAYS:
+            observations.processes.append(cls(series, settings))

@@ -1,7 +1,7 @@
 """SurveyProcess: what all surveys share that measure the share of people who test positive."""
 
 from abc import abstractmethod
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
 
 import numpy as np
 from scipy import linalg
@@ -10,8 +10,11 @@ from undercount.arrays import Floats
 from undercount.data.counts import Counts
 from undercount.data.side_tables.surveys import Survey
 from undercount.inference.estimates import SurveyFit, quantiles
+from undercount.model.disease import Disease
+from undercount.model.immunity import era_of, share_infected
 from undercount.surveillance.joint import notices
-from undercount.surveillance.joint.grid import Grid, Layout
+from undercount.surveillance.joint.grid import Grid, Layout, State
+from undercount.surveillance.joint.notices import FurtherData, NewSurvey, NoWaning
 from undercount.surveillance.joint.observations.base import (
     DenseLikelihood,
     FitRound,
@@ -19,7 +22,7 @@ from undercount.surveillance.joint.observations.base import (
     Observations,
 )
 from undercount.surveillance.joint.observations.ratios import ratio_processes
-from undercount.surveillance.joint.state import State
+from undercount.surveillance.joint.settings import JointSettings
 
 # Samples are not quite representative. This is the sd of one survey's log prevalence beyond sampling error.
 _OWN_SD = 0.1
@@ -31,6 +34,15 @@ _CONFLICTING_RESIDUAL = 3.0
 _CONFLICTING_LEVEL = 2.2
 # A survey that ends this many days after the last count reflects infections that the counts have seen.
 _DAYS_AFTER_COUNTS = 7
+
+_SEROLOGY = "serology"
+# A survey that might be made: its size, and the sd of its log prevalence beyond sampling error.
+_NEW_SURVEY_SIZE = 2000
+_NEW_SURVEY_SD = 0.12
+
+_PREVALENCE = "prevalence"
+# The prior sd, in days, of an error that the delays of all the counts share.
+_TIMING_SD = 4.0
 
 
 class SurveyProcess(ObservationProcess):
@@ -176,3 +188,88 @@ def usable_surveys(
         warnings.append(notices.NeedsPopulation(name))
         return []
     return within_dates
+
+
+class Serosurveys(SurveyProcess):
+    """A test is positive from seroconversion until antibodies wane below what its assay detects.
+
+    Someone who is infected again is still only one positive.
+    """
+
+    is_cumulative = True
+
+    def __init__(self, surveys: Sequence[Survey], population: float, disease: Disease) -> None:
+        super().__init__(_SEROLOGY, surveys, population)
+        self._antibodies = disease.antibodies
+        self._eras = disease.reinfection
+
+    @classmethod
+    def add_to(cls, observations: Observations, counts: Counts, settings: JointSettings) -> None:
+        surveys = usable_surveys(_SEROLOGY, settings.surveys, counts, observations.warnings)
+        if not surveys or not counts.population:
+            return
+        antibodies = settings.disease.antibodies
+        observations.processes.append(cls(surveys, counts.population.total, settings.disease))
+        lasting = {survey.assay or "unnamed" for survey in surveys if not antibodies.waning_of(survey.assay)}
+        if lasting:
+            observations.assumptions.append(NoWaning(tuple(sorted(lasting))))
+
+    def probability_positive(self, survey: Survey, days: int) -> Floats:
+        return self._antibodies.positive(survey.assay, days)
+
+    def place(self, grid: Grid, layout: Layout) -> None:
+        super().place(grid, layout)
+        self._era = era_of(self._eras, grid.days)
+
+    def true_prevalence(self, infections: Floats) -> tuple[Floats, Floats]:
+        by_era = [(infections * (self._era == era)) @ self._response.T for era in range(len(self._eras))]
+        prevalence, derivatives = share_infected(self._eras, np.array(by_era))
+        is_one_path = infections.ndim == 1
+        return prevalence, self._response * derivatives[self._era].T if is_one_path else self._response
+
+    @classmethod
+    def further_data(
+        cls, observations: Observations, counts: Counts, settings: JointSettings, total: float
+    ) -> Iterator[tuple[FurtherData, float]]:
+        if counts.population:
+            positives = _NEW_SURVEY_SIZE * min(1.0, total / counts.population.total)
+            yield NewSurvey(_SEROLOGY, _NEW_SURVEY_SIZE), 1 / positives + _NEW_SURVEY_SD**2
+
+
+class SwabSurveys(SurveyProcess):
+    """A test is positive for some days after each infection, whether that is a first one or not."""
+
+    # How long people test positive is known less well than how long antibodies last.
+    shared_sd = 0.1
+    # England's raw swabs lay between 0.75 and 1.1 times its weighted estimates, for months at a time.
+    drifting_sd = 0.2
+
+    def __init__(self, surveys: Sequence[Survey], population: float, positivity: Floats) -> None:
+        super().__init__(_PREVALENCE, surveys, population)
+        self._positivity = positivity
+        self.lead_in = positivity.size
+
+    @classmethod
+    def add_to(cls, observations: Observations, counts: Counts, settings: JointSettings) -> None:
+        surveys = usable_surveys(_PREVALENCE, settings.swab_surveys, counts, observations.warnings)
+        if surveys and counts.population:
+            positivity = settings.disease.swab_positivity()
+            observations.processes.append(cls(surveys, counts.population.total, positivity))
+
+    def update_nuisance_parameters(self, fit: FitRound) -> None:
+        """Allow for an error in timing, which would otherwise pass for one of level while prevalence moves.
+
+        If infections really came d days later, each log prevalence is lower by d times its growth rate.
+        """
+        infections = fit.state.infections
+        growth = (np.gradient(infections) @ self._response.T) / (infections @ self._response.T)
+        self._timing_covariance = _TIMING_SD**2 * np.outer(growth, growth)
+        self._whitening = self._whitening_for(self._own_variances)
+        residuals, _ = self._log_residuals(fit.state)
+        self.days_too_early = -(_TIMING_SD**2) * float(
+            (self._whitening @ growth) @ (self._whitening @ residuals)
+        )
+        super().update_nuisance_parameters(fit)
+
+    def probability_positive(self, survey: Survey, days: int) -> Floats:
+        return np.pad(self._positivity, (0, days))[:days]

@@ -10,12 +10,14 @@ from undercount.arrays import Floats, Ints
 from undercount.data.counts import Counts
 from undercount.data.samples import Samples
 from undercount.surveillance.joint import notices
+from undercount.surveillance.joint.grid import WEEK, State, weekly_cubic
 from undercount.surveillance.joint.observations.base import Observations
-from undercount.surveillance.joint.observations.levels import LEAST_SAMPLED_DAYS, LevelProcess
-from undercount.surveillance.joint.observations.log_errors import log_error_terms
+from undercount.surveillance.joint.observations.levels import (
+    LEAST_SAMPLED_DAYS,
+    LevelProcess,
+    log_error_terms,
+)
 from undercount.surveillance.joint.settings import JointSettings
-from undercount.surveillance.joint.splines import WEEK, weekly_cubic
-from undercount.surveillance.joint.state import State
 
 _NAME: Final = "wastewater"
 # As sds of logs: a change of method at one site; a source's effect; a sample's error; a week's change in

@@ -1,4 +1,4 @@
-"""The week and the size of a season's peak, by the method of analogues (Viboud et al. 2003).
+"""What hubs ask for besides coming weeks: a season's peak, the change in the rate, and final counts.
 
 A simulated season is what has been observed, then one of the forecast's paths, and then the course that an
 earlier season took from a like position.
@@ -8,11 +8,12 @@ from collections.abc import Sequence
 from typing import NamedTuple
 
 import numpy as np
-from scipy import ndimage
+from scipy import ndimage, special
 
 from undercount.arrays import Floats, Ints
 from undercount.data.counts import Counts
-from undercount.surveillance.forecast.weeks import LEVELS, summable, weekly
+from undercount.days import day_of
+from undercount.surveillance.forecast.weeks import LEVELS, at_levels, summable, weekly
 
 DRAWS = 1000
 _YEAR = 52
@@ -29,6 +30,16 @@ _PERSISTENCE, _GROWTH_DRIFT, _GROWTH_STEP_SD = 0.75, -0.02, 0.12
 _NOISE_SD, _REVISION_SD = 0.08, 0.03
 # Spread over all weeks, so that none is impossible.
 _UNFORESEEN = 0.01
+
+CATEGORIES = ("large_decrease", "decrease", "stable", "increase", "large_increase")
+# For horizons 0 to 3, the changes for each 100,000 people under which a week is stable, and from which the
+# change is large. The hub lowered them after its 2023-24 season.
+THRESHOLDS = ((0.3, 1.7), (0.5, 3.0), (0.7, 4.0), (1.0, 5.0))
+_EARLIER_THRESHOLDS = ((1.0, 2.0), (1.0, 3.0), (2.0, 4.0), (2.5, 5.0))
+_LOWERED = day_of("2024-08-01")
+# A change of fewer admissions is stable at any rate.
+_LEAST_CHANGE = 10
+_GRID = (np.arange(1000) + 0.5) / 1000
 
 
 class Peak(NamedTuple):
@@ -127,3 +138,45 @@ def _continued(known: Floats, usual: float | None, earlier: Floats, rng: np.rand
         changes[follows] = (earlier[:, _GROWTH_WEEKS + 1 :] - level[:, None])[chosen[follows]]
     noise = rng.normal(0, _NOISE_SD, changes.shape)
     return np.asarray(np.maximum(np.exp(logs[:, -1:] + changes + noise) - floor, 0))
+
+
+def rate_change(quantiles: Floats, latest: float, people: float, reference: int) -> Floats:
+    """The probabilities of the CATEGORIES, with a row for each of the first four weeks.
+
+    Args:
+        quantiles: The forecast of admissions, with shape (weeks, LEVELS).
+        latest: The admissions in the week before the first.
+        people: The population.
+        reference: The day on which the first week ends.
+    """
+    thresholds = np.array(THRESHOLDS if reference >= _LOWERED else _EARLIER_THRESHOLDS)[: len(quantiles)]
+    stable, large = (thresholds * people / 1e5).T[:, :, None]
+    change = at_levels(quantiles[: len(thresholds)], _GRID).round() - round(latest)
+    size = np.where(abs(change) < np.maximum(stable, _LEAST_CHANGE), 0, 1 + (abs(change) >= large))
+    category = 2 + np.sign(change) * size
+    shares = (category[:, :, None] == np.arange(len(CATEGORIES))).mean(axis=1)
+    return np.asarray((1 - _UNFORESEEN) * shares + _UNFORESEEN / len(CATEGORIES))
+
+
+def final_quantiles(counts: Counts, name: str, end: int) -> Floats:
+    """Quantiles at LEVELS for the week that ends on `end`, which are NaN if it was not observed.
+
+    A count y of which the share p is in has the median y / p. Its log has the variance of log p, and for a
+    count of events also |1 - p| / y, from the chance in which of them have been reported. The errors of the
+    days' shares are taken to be the same error.
+    """
+    series = summable(counts.series[name], name)
+    completed = summable(counts.completed().series.get(name, series.select(series.end < 0)), name)
+    median = np.maximum(weekly(completed, end, 1)[0], 0)
+    shares, log_sds = (
+        each[(series.end > end - 7) & (series.start <= end)] for each in counts.shares_reported(name)
+    )
+    if not shares.size:
+        return np.full(len(LEVELS), np.nan)
+    variance = log_sds.mean() ** 2
+    # One is added, since a count of zero may yet rise.
+    offset = 0 if name == "visit_share" else 1
+    if offset:
+        variance += abs(1 - shares.mean()) / (median * shares.mean() + offset)
+    quantiles = (median + offset) * np.exp(np.sqrt(variance) * special.ndtri(LEVELS)) - offset
+    return np.asarray(np.maximum(quantiles, 0))
