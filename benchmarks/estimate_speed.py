@@ -12,7 +12,7 @@ from examples.outbreak import simulate
 from undercount.data.options import read_options
 from undercount.data.reader import read
 from undercount.model.disease import load_disease
-from undercount.surveillance.joint.estimate import estimate_joint
+from undercount.surveillance.analysis import Region
 from undercount.surveillance.joint.settings import JointSettings
 
 
@@ -35,7 +35,9 @@ def main() -> None:
         reproduction = 1.02 + 0.25 * np.sin(np.arange(days) / 25)
         outbreak = simulate(reproduction, 0.25, np.random.default_rng(1), population=10**9, seeded=300)
         counts = read(outbreak.counts, read_options({})).regions[0]
-        fit = partial(estimate_joint, counts, JointSettings(settings.disease, ifr=0.007), 1)
+        fit = partial(
+            Region(counts, JointSettings(settings.disease, ifr=0.007), 1).findings, with_estimate=True
+        )
         return np.array([seconds(fit), peak_megabytes(fit)])
 
     imports = process("-c", "import pandas, scipy.linalg")
@@ -53,7 +55,7 @@ def main() -> None:
     longer, larger = waves(4400) / waves(440)
     in_process = {
         f"`joint`, Washington, {washington.days} days": seconds(
-            lambda: estimate_joint(washington, settings, 1)
+            lambda: Region(washington, settings, 1).findings(with_estimate=True)
         ),
         "`mdl`, Minneapolis, four periods": seconds(
             lambda: undercount.estimate(metros / "counts.csv", **options), 3

@@ -15,10 +15,11 @@ import tomli_w
 from benchmarks.common import DATA, print_table, require_data
 from benchmarks.serosurveys import UNTIL, compare, estimated, fold_error
 from undercount.commands.estimate.options import Options
-from undercount.commands.shared.analysis import joint_regions, pooled
+from undercount.commands.shared.analysis import prepare
 from undercount.commands.shared.call import Call
 from undercount.model.files import built_in, read_toml
 from undercount.surveillance.joint.estimate import estimate_joint
+from undercount.surveillance.joint.posterior import Posterior
 
 # The fatality ratio, its multiple in March 2020, and the days to death.
 GRID = list(product((0.0058, 0.0065, 0.0073), (1.3, 1.7), (26, 30)))
@@ -45,16 +46,16 @@ def guided_by_tests(power: float) -> float:
         "until": UNTIL["italy_regions"],
     }
     with Call("estimate", Options, given) as call:
-        regions = pooled(call, joint_regions(call, call.read(given["data"]).regions, call.options))
+        regions = prepare(call, call.read(given["data"]).regions, call.disease).analysis.regions
     effort = np.log([counts.total("tests") / counts.total("cases") for counts, *_ in regions])
     tables = []
-    for (counts, settings, _), tilt in zip(regions, power * (effort - effort.mean()), strict=True):
+    for (counts, settings, *_), tilt in zip(regions, power * (effort - effort.mean()), strict=True):
         prior = settings.pooling_prior
         cases = prior.courses["cases"]
         tilted = prior._replace(
             courses=prior.courses | {"cases": cases._replace(log_ratios=cases.log_ratios + tilt)}
         )
-        found = estimate_joint(counts, replace(settings, pooling_prior=tilted), 1)
+        found = estimate_joint(Posterior(counts, replace(settings, pooling_prior=tilted), 1))
         tables.append(
             pd.DataFrame(
                 {

@@ -19,9 +19,9 @@ from undercount.data.options import read_options
 from undercount.data.reader import read
 from undercount.days import day_of
 from undercount.surveillance.forecast.scores import wis
-from undercount.surveillance.forecast.weeks import LEVELS
 from undercount.surveillance.nowcast.nowcaster import Nowcaster
 from undercount.surveillance.nowcast.options import NowcastOptions
+from undercount.surveillance.weeks import LEVELS
 
 HUB_LEVELS = (0.025, 0.1, 0.25, 0.5, 0.75, 0.9, 0.975)
 

@@ -19,7 +19,7 @@ from undercount.surveillance.alerts.rises import (
     weekly_totals,
     weeks_as_published,
 )
-from undercount.surveillance.late_reporting import LateReporting
+from undercount.surveillance.preparation import Preparation
 
 # Farrington Flexible needs past years.
 HISTORY_DAYS = 160 * WEEK
@@ -72,7 +72,7 @@ def influenza_season(year: int) -> list[Watched]:
     first, last = f"{year}-09-01", f"{year + 1}-06-30"
     table = _influenza_table(year).query("region != 'US'")
     dataset = read(table, read_options({"until": last}))
-    late = LateReporting(dataset.records, load_disease("influenza"))
+    late = Preparation(dataset.records, load_disease("influenza"))
     watches = {each.region: Watch("admissions", day_of(first), each.last_day) for each in dataset.regions}
     looks = weeks_as_published(late, watches)
     return [

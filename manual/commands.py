@@ -5,9 +5,9 @@ from collections import defaultdict
 from importlib import import_module
 
 from manual.text import prose, table
-from undercount.commands import COMMANDS
-from undercount.commands.shared.options import RunOptions
-from undercount.options import Definition, OptionGroup, definitions_of
+from undercount.commands import COMMANDS, JOBS
+from undercount.commands.shared.options import flags_of
+from undercount.options import Definition, OptionGroup
 
 INTRODUCTION = """\
 This page lists every command with all its options, as `undercount COMMAND --help` does. Most runs need only
@@ -21,22 +21,19 @@ def options_of(command: str) -> type[OptionGroup]:
 
 def commands_page() -> list[str]:
     questions = [
-        (f"[`{name}`](#{name})", prose(inspect.getdoc(options_of(name)).split("\n\n")[0]))
-        for name in COMMANDS
+        (f"[`{name}`](#{name})", prose(inspect.getdoc(options_of(name)).split("\n\n")[0]), job)
+        for job, names in JOBS.items()
+        for name in names
     ]
     sections = [paragraph for name in COMMANDS for paragraph in _section(name)]
-    return ["# Commands", INTRODUCTION, table(["Command", "What it answers"], questions), *sections]
+    return ["# Commands", INTRODUCTION, table(["Command", "What it answers", "Job"], questions), *sections]
 
 
 def _section(name: str) -> list[str]:
     options = options_of(name)
-    definitions = definitions_of(options)
-    if issubclass(options, RunOptions):
-        definitions |= definitions_of(options.flags)
     panels = defaultdict(list)
-    for each in definitions.values():
-        if not each.option.is_python_only:
-            panels["Argument" if each.is_positional else each.heading or "Option"].append(_row(each))
+    for each in flags_of(options).values():
+        panels["Argument" if each.is_positional else each.heading or "Option"].append(_row(each))
     description, _, example = inspect.getdoc(options).partition("\n\nExample:")
     return [
         f"## {name}",

@@ -23,6 +23,7 @@ from undercount.surveillance.joint.estimate import estimate_joint
 from undercount.surveillance.joint.laplace import DRAWS, laplace_draws
 from undercount.surveillance.joint.model import BOUND_SD, JointModel
 from undercount.surveillance.joint.observations.counts import OUTLIER_DEVIANCE
+from undercount.surveillance.joint.posterior import Posterior
 from undercount.surveillance.joint.settings import JointSettings
 
 WALKERS, STEPS, RUNS = 24, 6000, 8
@@ -149,7 +150,7 @@ def joint() -> Race:
     return Race(
         "`joint` with intervals, 440 days",
         "NumPyro NUTS",
-        seconds(lambda: estimate_joint(counts, settings, 1)),
+        seconds(lambda: estimate_joint(Posterior(counts, settings, 1))),
         whole - compiling,
         compiling,
         agreement,

@@ -22,8 +22,8 @@ from undercount.batch import journal, workers
 from undercount.batch.executor import Executor
 from undercount.batch.fingerprints import fingerprint, fingerprints
 from undercount.batch.pickling import pickled
-from undercount.commands.estimate import command as estimate
 from undercount.model.disease import load_disease
+from undercount.surveillance import analysis
 
 
 @pytest.fixture(scope="module")
@@ -88,9 +88,9 @@ def test_an_interrupted_run_resumes_unless_something_has_changed(regions, cache,
     table = regions.assign(new_deaths=regions["new_deaths"] + 1) if change == "data" else regions
     whole = undercount.estimate(table, pooling=False, **options).to_frame()
     interrupted(regions)
-    fitted, real = [], estimate.estimate_joint
+    fitted, real = [], analysis.Posterior
     monkeypatch.setattr(
-        estimate, "estimate_joint", lambda counts, *rest: fitted.append(counts) or real(counts, *rest)
+        analysis, "Posterior", lambda counts, *rest: fitted.append(counts) or real(counts, *rest)
     )
     assert undercount.estimate(table, pooling=False, **options).to_frame().equals(whole)
     assert len(fitted) == (13 if change == "nothing" else 24)

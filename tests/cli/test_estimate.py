@@ -5,7 +5,7 @@ import sys
 import pandas as pd
 import pytest
 
-from undercount.commands.estimate import command as estimate
+from undercount.surveillance import analysis
 
 
 def test_the_files_follow_the_interface(cli, counts_file, tmp_path):
@@ -43,7 +43,7 @@ def test_a_senseless_call_exits_2(cli, counts_file, options, cause):
 
 
 def test_one_regions_trouble_does_not_stop_the_others(cli, outbreak, tmp_path, monkeypatch):
-    counts, real = outbreak.counts, estimate.estimate_joint
+    counts, real = outbreak.counts, analysis.Posterior
     table = pd.concat(
         [
             counts.assign(region="A"),
@@ -52,9 +52,7 @@ def test_one_regions_trouble_does_not_stop_the_others(cli, outbreak, tmp_path, m
         ]
     )
     table.to_csv(tmp_path / "x.csv", index=False)
-    monkeypatch.setattr(
-        estimate, "estimate_joint", lambda c, *rest: 1 / 0 if c.region == "C" else real(c, *rest)
-    )
+    monkeypatch.setattr(analysis, "Posterior", lambda c, *rest: 1 / 0 if c.region == "C" else real(c, *rest))
     assert cli("estimate", tmp_path / "x.csv", "--jobs", 1, "--out", tmp_path / "out").code == 3
     regions = json.loads((tmp_path / "out/summary.json").read_text())["regions"]
     assert [row["status"] for row in regions] == ["ok", "no signal", "failed"]

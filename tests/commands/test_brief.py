@@ -11,8 +11,8 @@ import pytest
 import undercount
 from examples.demo import beside_truth, comparison_text
 from examples.season import simulate_season
-from undercount.commands.brief import entries as analysis
 from undercount.errors import NumericalError
+from undercount.surveillance import analysis
 
 WEEKS = pd.date_range("2024-09-07", periods=16, freq="7D")
 # The weekly growth rates of log admissions.
@@ -117,14 +117,14 @@ def test_every_layout_of_several_diseases_gives_the_same_brief(three, cli, tmp_p
 def test_an_unreadable_disease_and_a_failed_region_do_not_stop_the_rest(cli, tmp_path, monkeypatch):
     table = weekly(("Influenza", "RSV"), ("North", "South")).astype({"new_admissions": object})
     table.loc[len(table) - 3, "new_admissions"] = "12x"
-    fit = analysis.estimate_joint
+    fit = analysis.Posterior
 
     def failing_in_the_south(counts, *arguments):
         if counts.region == "South":
             raise NumericalError("no mode")
         return fit(counts, *arguments)
 
-    monkeypatch.setattr(analysis, "estimate_joint", failing_in_the_south)
+    monkeypatch.setattr(analysis, "Posterior", failing_in_the_south)
     finished = cli("brief", written(table, tmp_path / "x.csv"), "--out", tmp_path, "--jobs", 1)
     assert finished.code == 3
     rows = pd.read_csv(tmp_path / "brief.csv").set_index(["disease", "region"])

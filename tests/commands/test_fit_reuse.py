@@ -2,6 +2,7 @@
 
 import json
 import pickle
+import re
 import shutil
 from pathlib import Path
 
@@ -59,7 +60,9 @@ def assert_same(reused, in_place):
     for name in in_place.tables:
         pd.testing.assert_frame_equal(reused.to_frame(name), in_place.to_frame(name), check_exact=True)
     for one, other in zip(reused.regions, in_place.regions, strict=True):
-        assert (one.status, one.headline, one.converged) == (other.status, other.headline, other.converged)
+        assert (one.status, one.converged) == (other.status, other.converged)
+        # A saved fit holds no verdict on growth, with which a forecast from the counts opens.
+        assert one.headline == re.sub(r"^As of .*?\. (?=In the week)", "", other.headline)
         assert set(one.warnings) >= set(other.warnings)
 
 

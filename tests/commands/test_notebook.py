@@ -117,7 +117,8 @@ def test_a_result_shows_its_answer_and_chart_escaped_and_offline(outbreak, many)
         assert html.escape(ODD_NAME) in page
         assert not re.search(r"<b>|<script|https?:", page)
         (image,) = re.findall(r'base64,([^"]+)"', page)
-        assert ElementTree.fromstring(base64.b64decode(image)).findall(".//{*}polygon")
+        paths = ElementTree.fromstring(base64.b64decode(image)).findall(".//{*}path")
+        assert any(path.get("d").endswith("z") and path.get("opacity") == "0.18" for path in paths)
 
 
 def test_a_brief_shows_its_own_page_in_a_frame(outbreak):
@@ -131,10 +132,10 @@ def test_a_brief_shows_its_own_page_in_a_frame(outbreak):
 def test_a_still_chart_places_values_and_leaves_gaps(log_y):
     heights = np.array([1, 10, np.nan, 100, 1000] if log_y else [0, 1, np.nan, 2, 3])
     svg = ElementTree.fromstring(chart_svg(Chart("", [Trace(ODD_NAME, np.arange(5), heights)], log_y=log_y)))
-    lines = [
-        [point.split(",") for point in each.get("points").split()] for each in svg.findall(".//{*}polyline")
-    ]
-    points = np.array(lines, dtype=float)
+    (line,) = (path.get("d") for path in svg.findall(".//{*}path") if path.get("fill") == "none")
+    # Each stretch is its first point, and then a step from that.
+    points = np.array([re.findall(r"-?[\d.]+", each) for each in line.split("M")[1:]], dtype=float)
+    points = points.reshape(len(points), -1, 2).cumsum(axis=1)
     assert points.shape == (2, 2, 2)
     np.testing.assert_allclose(np.diff(points[..., 1].ravel()), (12 - 250) / 3, atol=0.1)
     assert ODD_NAME in [each.text for each in svg.findall(".//{*}text")]

@@ -10,7 +10,7 @@ from undercount.data.reader import read
 from undercount.days import day_of
 from undercount.errors import InputError
 from undercount.model.disease import load_disease
-from undercount.surveillance.late_reporting import LateReporting
+from undercount.surveillance.preparation import Preparation
 
 SHARES = np.array([0.3, 0.35, 0.2, 0.1, 0.05])
 
@@ -75,7 +75,7 @@ def test_one_series_reads_back_from_every_form(step, as_of):
 
 def latest_shares(record, last_day):
     """Of the count of that day, the one before, and so on."""
-    (counts,) = LateReporting({record.name: record}, load_disease("covid-19")).applied_to(
+    (counts,) = Preparation({record.name: record}, load_disease("covid-19")).applied_to(
         [record.counts(last_day)]
     )
     return counts.shares_reported("cases")[0][::-1]
@@ -149,14 +149,6 @@ def test_a_negative_count_without_repairs_is_missing():
     counts = read(table, ReadOptions(repairs="none")).regions[0]
     assert counts.series["cases"].count.tolist() == [5, 7, 6]
     assert "-2" in counts.cautions()[0]
-
-
-@pytest.mark.parametrize(("last_days", "warns"), [([60, 30, 8], True), ([95, 104, 99], False)])
-def test_last_days_that_fall_away_draw_a_warning_whose_remedy_ends_it(last_days, warns):
-    days = pd.date_range("2024-01-01", periods=23)
-    table = pd.DataFrame({"specimen_date": days, "new_cases": [100] * 20 + last_days})
-    assert any("--until 2024-01-20" in text for text in read(table, ReadOptions()).warnings) == warns
-    assert not read(table, ReadOptions(until="2024-01-20")).warnings
 
 
 @pytest.mark.parametrize("step", [1, 7])

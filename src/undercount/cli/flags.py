@@ -14,7 +14,7 @@ from typing import TYPE_CHECKING, Annotated, Any
 import typer
 from typer.core import TyperCommand, TyperGroup
 
-from undercount.commands.shared.options import RunOptions
+from undercount.commands.shared.options import RunOptions, flags_of
 from undercount.errors import InputError
 from undercount.options import Definition, OptionGroup, checked_values, definitions_of, is_unset
 
@@ -49,10 +49,7 @@ class Program(_WithoutTypes, TyperGroup):
 def typer_command(name: str) -> Callable[..., None]:
     """The function from whose signature Typer makes the command of this name."""
     options_class = import_module(f"undercount.commands.{name}.options").Options
-    definitions = definitions_of(options_class)
-    if issubclass(options_class, RunOptions):
-        definitions = definitions | definitions_of(options_class.flags)
-    definitions = {keyword: each for keyword, each in definitions.items() if not each.option.is_python_only}
+    definitions = flags_of(options_class)
 
     def command(**parsed: Any) -> None:
         _run_command(name, options_class, _given(parsed, definitions))

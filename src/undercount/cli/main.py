@@ -9,7 +9,7 @@ from typing import Annotated
 import typer
 
 from undercount.cli.flags import Command, Program, typer_command
-from undercount.commands import COMMANDS
+from undercount.commands import COMMANDS, JOBS
 from undercount.errors import InputError, NumericalError
 from undercount.version import __version__
 
@@ -25,8 +25,9 @@ def program(commands: Iterable[str]) -> typer.Typer:
         context_settings={"help_option_names": ["-h", "--help"]},
     )
     app.callback()(_options)
+    job_of = {name: job for job, names in JOBS.items() for name in names}
     for name in commands:
-        app.command(cls=Command)(typer_command(name))
+        app.command(cls=Command, rich_help_panel=job_of[name])(typer_command(name))
     return app
 
 

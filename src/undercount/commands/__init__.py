@@ -5,20 +5,11 @@
 - `present.py` and any further files word the result, and choose its tables and charts.
 """
 
-# In the order in which `undercount --help` lists them.
-COMMANDS = (
-    "estimate",
-    "check",
-    "brief",
-    "nowcast",
-    "forecast",
-    "backtest",
-    "monitor",
-    "scenario",
-    "fit",
-    "simulate",
-    "quarantine",
-    "assimilate",
-    "design",
-    "models",
-)
+# By job, in the order in which `undercount --help` lists them.
+JOBS = {
+    "Every week": ("brief", "estimate", "nowcast", "forecast", "monitor", "backtest"),
+    "An outbreak": ("check", "fit"),
+    "Models and decisions": ("scenario", "simulate", "models"),
+    "Published methods": ("quarantine", "assimilate", "design"),
+}
+COMMANDS = tuple(name for names in JOBS.values() for name in names)

@@ -2,7 +2,7 @@
 
 from dataclasses import dataclass, field, replace
 from itertools import groupby
-from typing import NamedTuple
+from typing import Literal, NamedTuple
 
 import numpy as np
 
@@ -163,6 +163,50 @@ class LateReports:
         return shares, log_sds
 
 
+class Suspect(NamedTuple):
+    """The latest counts of a series, where they look like an error in reporting.
+
+    Attributes:
+        kind: A "backlog" is a jump in the last two daily counts. An "outlier" is a latest week that is far
+            out of line with the other regions'.
+        dates: The last day of each such count.
+        reported: The counts themselves.
+        expected: What each would be if it were in line.
+    """
+
+    kind: Literal["backlog", "outlier"]
+    dates: Ints
+    reported: Floats
+    expected: Floats
+
+    @property
+    def excess(self) -> float:
+        return float((self.reported - self.expected).sum())
+
+    def sentence(self, name: str) -> str:
+        """The warning that every command gives, for the series of this name."""
+        if self.kind == "backlog":
+            found = (
+                f"{self.excess:,.0f} of the last two days' {name} look like a backlog. The trend and any "
+                "forecast leave them out."
+            )
+        else:
+            found = (
+                f"The latest week's {self.reported.sum():,.0f} {name} are far out of line with other "
+                "regions, and may be misreported. The trend leaves them out, and any forecast starts from "
+                f"{self.expected.sum():,.0f} instead."
+            )
+        return f"{found} If they are right, add --repairs none."
+
+
+class WeekNowcast(NamedTuple):
+    """What the seven days up to `day` will come to, as quantiles at the forecast hubs' levels."""
+
+    day: int
+    reported: float
+    quantiles: Floats
+
+
 @dataclass(frozen=True)
 class Counts:
     """One region's series, repaired and as they were read.
@@ -177,7 +221,9 @@ class Counts:
         aliases: Other names and codes by which a side table may refer to the region.
         dated_by: By series, what its dates mean. One that is not listed is dated by its report.
         hdi: The human development index of the region's country, if a file gives it.
-        late_reports: By series, how complete the latest counts are, once a nowcast has said so.
+        late_reports: By series, how complete the latest counts are. Preparation adds this and the next two.
+        suspects: By series, the latest counts that look like an error. `series` still has them as reported.
+        nowcasts: By series, the latest week once its late reports are in, where a reporting history shows it.
         wastewater: At least one sample, or None. A region that has these need have no series.
         ages: Only for a model with age bands. A series by age is then one for each, such as `cases_age65`.
     """
@@ -192,6 +238,8 @@ class Counts:
     dated_by: dict[str, DatedBy] = field(default_factory=dict)
     hdi: float | None = None
     late_reports: dict[str, LateReports] = field(default_factory=dict)
+    suspects: dict[str, Suspect] = field(default_factory=dict)
+    nowcasts: dict[str, WeekNowcast] = field(default_factory=dict)
     wastewater: Samples | None = None
     ages: AgeStructure | None = None
 
@@ -237,12 +285,25 @@ class Counts:
             self, series={name: each for name, each in series.items() if len(each)}, late_reports={}
         )
 
+    def is_suspect(self, name: str) -> Bools:
+        """For each count of a repaired series."""
+        return np.isin(self.series[name].end, self.suspects[name].dates if name in self.suspects else ())
+
+    def without_suspects(self) -> "Counts":
+        """With the expected count in the place of each suspect one."""
+        series = dict(self.series)
+        for name, suspect in self.suspects.items():
+            count = series[name].count.copy()
+            count[self.is_suspect(name)] = suspect.expected
+            series[name] = replace(series[name], count=count)
+        return replace(self, series=series, suspects={})
+
     def warned(self, warning: str) -> "Counts":
         """A copy with one more warning."""
         return replace(self, warnings=(*self.warnings, warning))
 
     def cautions(self, *names: str) -> list[str]:
-        """The warnings, and a sentence for each kind of repair to the named series (by default, all)."""
+        """The warnings, and the suspect values and kinds of repair of the named series (by default, all)."""
         sentences = list(self.warnings)
         relevant = [repair for repair in self.repairs if not names or repair.series in names]
         relevant.sort(key=lambda repair: (repair.series, repair.kind, repair.day))
@@ -254,7 +315,8 @@ class Counts:
                 dates = ", ".join(iso(repair.day) for repair in same[:3])
                 more = f" and {len(same) - 3} more dates" if len(same) > 3 else ""
                 sentences.append(f"{series}: {kind} on {dates}{more}. `undercount check` lists each.")
-        return sentences
+        suspects = [(name, each) for name, each in self.suspects.items() if not names or name in names]
+        return [*(suspect.sentence(name) for name, suspect in suspects), *sentences]
 
 
 def most_infections(population: float, days: Floats) -> Floats:

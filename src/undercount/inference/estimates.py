@@ -146,13 +146,13 @@ class TotalBounds(NamedTuple):
     most: Floats
 
 
-def total_bounds(counts: Counts, disease: Disease, horizon: int = 0) -> TotalBounds:
-    """From the first day of the counts until `horizon` days after the last.
+def total_bounds(counts: Counts, disease: Disease) -> TotalBounds:
+    """On each day of the counts.
 
     There are no fewer infections than cases, admissions or deaths. There are no more than one a person, or
     than one a person for each of the disease's intervals of reinfection.
     """
-    days = counts.days + horizon
+    days = counts.days
     caused = [
         counts.series[name].cumulative(counts.first_day, days) for name in _CAUSED if name in counts.series
     ]

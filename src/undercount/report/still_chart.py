@@ -1,6 +1,6 @@
-"""A Chart as a still SVG image, for a notebook.
+"""A Chart as a still SVG image: whole for a notebook, or small for a page that has hundreds.
 
-Plotly would add some 5 MB of script to each cell, and show nothing where scripts may not run.
+Plotly would add some 5 MB of script, and show nothing where scripts may not run, as in a mail program.
 """
 
 from collections.abc import Iterator, Sequence
@@ -10,7 +10,7 @@ from html import escape
 import numpy as np
 
 from undercount.arrays import Floats
-from undercount.days import iso
+from undercount.days import date_of, iso
 from undercount.report.charts import GREY, Chart, Trace
 from undercount.report.text import printable
 
@@ -19,6 +19,10 @@ _WIDTH, _HEIGHT = 720, 290
 _LEFT, _RIGHT, _TOP, _BOTTOM = 84, 684, 12, 250
 _LINE_HEIGHT, _LETTER_WIDTH = 18, 6.6
 _MOST_TICKS = 6
+# A small chart is drawn at twice the size at which it is shown, so that whole numbers give a smooth line.
+_SMALL_WIDTH, _SMALL_HEIGHT, _SMALL_TOP, _SMALL_BOTTOM = 640, 270, 34, 234
+# The top of its scale is one of these, times a power of ten.
+_ROUND = np.array([1, 1.5, 2, 3, 4, 5, 6, 8, 10])
 
 
 @dataclass(frozen=True)
@@ -81,6 +85,47 @@ def chart_svg(chart: Chart) -> str:
     )
 
 
+def small_svg(chart: Chart) -> str:
+    """A dated chart without legend or grid, from zero to a round number. The page's style sheet draws it.
+
+    Each trace's `name` is the class of its line or its points, and its interval has the class `interval`.
+    """
+    across = _Axis.over(np.concatenate([each.x for each in chart.traces]) * 1.0, 8, _SMALL_WIDTH - 8, False)
+    highest = max(
+        np.nanmax(np.concatenate([each.y.ravel() for each in chart.traces])), 0.001 if chart.percent else 2
+    )
+    tops = _ROUND * 10 ** np.floor(np.log10(highest))
+    up = _Axis(0, float(tops[tops >= highest * (1 - 1e-9)][0]), _SMALL_BOTTOM, _SMALL_TOP, False)
+    scale = escape(f"0 to {_tick_label(chart, up.high)} {chart.y_label}")
+    span = across.high - across.low
+    # A month's name stands after its first day, and so needs room at the end.
+    months = {
+        f"{across.pixels(day):.0f}": f"{date:%b}"
+        for day in range(int(across.low), int(across.high - span / 12))
+        if (date := date_of(day)).day == 1 and (span <= 240 or date.month % 3 == 1)
+    }
+    ticks = "".join(f"M{x} {_SMALL_BOTTOM}v26" for x in months)
+    parts = [
+        f'<svg viewBox="0 0 {_SMALL_WIDTH} {_SMALL_HEIGHT}" role="img" '
+        f'aria-label="{escape(chart.title)}, {scale}">',
+        f'<path class="axis" d="M0 {_SMALL_TOP}h{_SMALL_WIDTH}M0 {_SMALL_BOTTOM}h{_SMALL_WIDTH}{ticks}"/>',
+        f'<text y="{_SMALL_TOP - 9}">Scale: {scale}</text>',
+        *(f'<text x="{int(x) + 6}" y="{_SMALL_BOTTOM + 27}">{name}</text>' for x, name in months.items()),
+    ]
+    for trace in chart.traces:
+        x, rows = across.pixels(trace.x), up.pixels(np.maximum(np.atleast_2d(trace.y), 0))
+        if trace.style == "marks":
+            parts += [
+                f'<circle class="{trace.name}" cx="{at:.0f}" cy="{y:.0f}" r="7"/>'
+                for at, y in zip(x, rows[0], strict=True)
+            ]
+            continue
+        if len(rows) > 1:
+            parts.append(f'<path class="interval" d="{_outline(x, rows[1:3])}"/>')
+        parts.append(f'<path class="{trace.name}" d="{_line(x, rows[0])}"/>')
+    return "".join([*parts, "</svg>"])
+
+
 def _text(x: Floats | float, y: Floats | float, text: str, anchor: str = "middle") -> str:
     return f'<text x="{x:.1f}" y="{y:.1f}" text-anchor="{anchor}">{escape(printable(text))}</text>'
 
@@ -89,11 +134,15 @@ def _number(value: float) -> str:
     return f"{value:,.0f}" if 1000 <= abs(value) < 1e9 else f"{value:.4g}"
 
 
+def _tick_label(chart: Chart, value: float) -> str:
+    return f"{100 * value:.4g}%" if chart.percent else _number(value)
+
+
 def _axes(chart: Chart, across: _Axis, up: _Axis) -> Iterator[str]:
     for tick in up.ticks():
         y = up.pixels(tick)
         yield f'<path d="M{_LEFT} {y:.1f}H{_RIGHT}" stroke="#E5E7EB"/>'
-        yield _text(_LEFT - 6, y + 4, f"{100 * tick:.4g}%" if chart.percent else _number(tick), "end")
+        yield _text(_LEFT - 6, y + 4, _tick_label(chart, tick), "end")
     for tick in across.ticks(least_step=1.0 if chart.is_dated else 0.0):
         x = across.pixels(tick)
         yield f'<path d="M{x:.1f} {_TOP}V{_BOTTOM}" stroke="#E5E7EB"/>'
@@ -115,14 +164,31 @@ def _guides(chart: Chart, across: _Axis, up: _Axis) -> Iterator[str]:
         yield f'<path d="M{start:.1f} {_TOP}H{end:.1f}V{_BOTTOM}H{start:.1f}z" fill="{GREY}" opacity="0.12"/>'
 
 
-def _points(x: Floats, y: Floats) -> str:
-    return " ".join(f"{across:.1f},{up:.1f}" for across, up in zip(x, y, strict=True))
+def _path(x: Floats, y: Floats, places: int) -> str:
+    """SVG path data to this many decimal places. Steps are relative, which takes fewer digits."""
+    points = np.column_stack([x, y]).round(places)
+    # A step of no length makes a lone point a dot.
+    steps = np.diff(points, axis=0).ravel() if len(points) > 1 else np.zeros(2)
+    start, rest = (" ".join(f"{each:.{places}f}" for each in values) for values in (points[0], steps))
+    return f"M{start}l{rest}".replace(" -", "-")
+
+
+def _line(x: Floats, y: Floats, places: int = 0) -> str:
+    return "".join(_path(at, centre, places) for at, (centre,) in _stretches(x, y[None]))
+
+
+def _outline(x: Floats, band: Floats, places: int = 0) -> str:
+    """Of the area between two rows."""
+    return "".join(
+        _path(np.append(at, at[::-1]), np.append(lower, upper[::-1]), places) + "z"
+        for at, (lower, upper) in _stretches(x, band)
+    )
 
 
 def _stretches(x: Floats, rows: Floats) -> Iterator[tuple[Floats, Floats]]:
     """The runs of points that have every value, so that a gap stays a gap."""
     kept = np.flatnonzero(np.isfinite(x) & np.isfinite(rows).all(axis=0))
-    for run in np.split(kept, np.flatnonzero(np.diff(kept) > 1) + 1):
+    for run in np.split(kept, np.flatnonzero(np.diff(kept) > 1) + 1) if kept.size else ():
         yield x[run], rows[:, run]
 
 
@@ -144,13 +210,10 @@ def _trace(trace: Trace, across: _Axis, up: _Axis) -> Iterator[str]:
         bands.append(np.array([np.full(x.size, _BOTTOM), rows[0]]))
     opacity = 0.45 if trace.style == "area" else 0.18 if len(bands) == 1 else 0.1
     for band in bands:
-        for places, (lower, upper) in _stretches(x, band):
-            outline = f"{_points(places, lower)} {_points(places[::-1], upper[::-1])}"
-            yield f'<polygon points="{outline}" fill="{colour}" opacity="{opacity}"/>'
+        yield f'<path d="{_outline(x, band, 1)}" fill="{colour}" opacity="{opacity}"/>'
     pen = f'stroke="{colour}" stroke-width="{0.5 if trace.style == "area" else 2}"'
     dashes = ' stroke-dasharray="6 4"' if trace.style == "dashed" else ""
-    for places, (centre,) in _stretches(x, rows[:1]):
-        yield f'<polyline points="{_points(places, centre)}" fill="none" {pen}{dashes}/>'
+    yield f'<path d="{_line(x, rows[0], 1)}" fill="none" {pen}{dashes}/>'
 
 
 def _legend(chart: Chart, traces: Sequence[Trace]) -> tuple[list[str], int]:

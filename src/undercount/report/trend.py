@@ -1,11 +1,14 @@
-"""The verdict on growth, in words and as the numbers of summary.json."""
+"""The verdict on growth, Rt and the latest week, as every surveillance command words and records them."""
 
 import math
 from typing import Any
 
 from undercount.days import iso
 from undercount.report.contents import Fact
+from undercount.report.numbers import interval_numbers
+from undercount.surveillance.analysis import Findings
 from undercount.surveillance.joint.growth import Trend
+from undercount.surveillance.weeks import LatestWeek
 
 # Beyond this, a doubling time says only that little is changing.
 _LONGEST_DAYS = 180
@@ -56,3 +59,40 @@ def trend_numbers(trend: Trend) -> dict[str, Any]:
         "probability_growing": trend.probability_growing,
         "verdict": trend.verdict,
     }
+
+
+def latest_week_numbers(week: LatestWeek) -> dict[str, Any]:
+    """It has an interval only where there is a nowcast."""
+    interval = {} if week.band is None else interval_numbers(week.band)
+    return {"date": iso(week.day), "reported": week.reported, "median": week.value} | interval
+
+
+def findings_numbers(found: Findings) -> dict[str, Any]:
+    """The keys of summary.json that are the same in every command. A withheld verdict is unclear."""
+    numbers: dict[str, Any] = {"trend": {"verdict": "unclear", "reason": why_no_trend(found)}}
+    if found.trend and found.rt is not None:
+        numbers = {"trend": trend_numbers(found.trend), "rt": interval_numbers(found.rt)}
+    return numbers | {
+        "latest_week": {name: latest_week_numbers(each) for name, each in found.latest_week.items()}
+    }
+
+
+def why_no_trend(found: Findings) -> str:
+    reason = str(found.failure)
+    return reason[:1].upper() + reason[1:]
+
+
+def forecast_against_trend(trend: Trend | None, probability_higher: float, label: str, week_end: int) -> str:
+    """The sentence that reconciles a forecast with a verdict that points the other way. Else it is empty."""
+    if (
+        trend is None
+        or trend.verdict == "unclear"
+        or (trend.probability_growing > 0.5) == (probability_higher > 0.5)
+    ):
+        return ""
+    course = "growth to stop" if trend.probability_growing > 0.5 else "decline not to last"
+    return (
+        f"The verdict is about infections on {iso(trend.day)}, and the forecast expects that {course}: the "
+        f"chance that {label} are higher in the week to {iso(week_end)} than in the latest is "
+        f"{chance(probability_higher)}."
+    )

@@ -7,6 +7,7 @@ import numpy as np
 
 from undercount.arrays import Floats, Ints
 from undercount.data.counts import Counts
+from undercount.surveillance.weeks import week_sums
 
 _LEAST_WEEKS = 4
 
@@ -45,10 +46,9 @@ def coherence(whole: Counts, parts: Sequence[Counts]) -> Coherence:
     """Correlate each part's first series with the rest's, by week so that weekday effects drop out."""
     name = next(iter(whole.series))
     weeks = whole.days // 7
-    first_day = whole.last_day + 1 - 7 * weeks
-    week_ends = first_day + 6 + 7 * np.arange(weeks)
+    week_ends = whole.last_day - 7 * np.arange(weeks)[::-1]
     weekly = {
-        part.region: np.nansum(part.series[name].daily(first_day, 7 * weeks).reshape(weeks, 7), axis=1)
+        part.region: week_sums(part.series[name], whole.last_day, weeks)[0]
         for part in parts
         if name in part.series
     }

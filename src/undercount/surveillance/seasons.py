@@ -11,7 +11,7 @@ import numpy as np
 
 from undercount.arrays import Floats
 from undercount.data.counts import Series
-from undercount.surveillance.forecast.weeks import weekly
+from undercount.surveillance.weeks import weekly
 
 LevelName: TypeAlias = Literal["low", "moderate", "high", "very high"]
 

@@ -7,8 +7,9 @@ import pandas as pd
 from undercount.commands.backtest.nowcasts import score_nowcasts
 from undercount.commands.backtest.options import Options
 from undercount.commands.backtest.present import QUESTION, SCHEMAS, overall_report, region_report
+from undercount.commands.shared.analysis import prepare
 from undercount.commands.shared.call import Call
-from undercount.commands.shared.forecasting import prepare
+from undercount.commands.shared.forecasting import forecasting_for
 from undercount.commands.shared.options import Data
 from undercount.commands.shared.public import public_function
 from undercount.data.counts import Counts
@@ -20,9 +21,9 @@ from undercount.days import day_of, iso
 from undercount.errors import InputError
 from undercount.report.result import Result
 from undercount.surveillance.forecast.backtest import BASELINE, OURS, TASK, replay, score, summarise
-from undercount.surveillance.forecast.history import DEADLINE_DAYS, History
-from undercount.surveillance.forecast.weeks import LEVELS, TARGETS, saturday_after
 from undercount.surveillance.nowcast.options import NowcastOptions
+from undercount.surveillance.preparation import DEADLINE_DAYS, History
+from undercount.surveillance.weeks import LEVELS, TARGETS, saturday_after
 
 _USUAL_WEEKS = 12
 _MOST_WEEKS = 52
@@ -33,7 +34,8 @@ def run(call: Call, options: Options) -> Result:
     if options.nowcasts:
         return score_nowcasts(call, options)
     call.refuse_unused(NowcastOptions, "on forecasts. Add --nowcasts")
-    regions, history, forecaster = prepare(call, options.data, options)
+    prepared = prepare(call, call.read(options.data).regions, call.disease)
+    regions, _, history, forecaster = forecasting_for(call, prepared, options)
     references = _reference_dates(regions, history, options)
     others = _compared_forecasts(call, options.compare, regions)
     ours = replay(forecaster, history, references, options.weeks)

@@ -7,7 +7,7 @@ import pandas as pd
 
 from undercount.commands.backtest.options import Options
 from undercount.commands.backtest.present import SCHEMAS
-from undercount.commands.shared.analysis import prepare_nowcasts
+from undercount.commands.shared.analysis import nowcasters_for, preparation_for
 from undercount.commands.shared.call import Call
 from undercount.commands.shared.options import FitOptions
 from undercount.days import day_of, iso
@@ -17,8 +17,8 @@ from undercount.report.contents import Answer, Fact, RegionReport
 from undercount.report.result import Result
 from undercount.report.tables import dates
 from undercount.surveillance.forecast.scores import wis_parts
-from undercount.surveillance.forecast.weeks import LEVELS
 from undercount.surveillance.nowcast.nowcaster import DRAWS, Nowcaster, PastNowcast, publication_days, replay
+from undercount.surveillance.weeks import LEVELS
 
 QUESTION = "How good have such nowcasts been?"
 _OURS, _FROZEN = "undercount", "frozen"
@@ -33,7 +33,8 @@ def score_nowcasts(call: Call, options: Options) -> Result:
     for flag in ("model", "compare", "reporting_delay"):
         if getattr(options, flag) is not None:
             raise InputError(f"--{flag.replace('_', '-')} has no effect on nowcasts. Leave it out.")
-    regions, nowcasters = prepare_nowcasts(call, options.data, options.vintages, options)
+    regions = call.read(options.data).regions
+    nowcasters = nowcasters_for(call, preparation_for(call, regions, call.nearest_disease), regions, options)
     tasks = [
         _scored(name, past, model)
         for name, nowcaster in nowcasters.items()

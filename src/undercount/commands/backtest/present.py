@@ -12,7 +12,7 @@ from undercount.report.contents import Answer, Fact, RegionReport
 from undercount.report.numbers import rounded
 from undercount.report.tables import dates
 from undercount.surveillance.forecast.backtest import BASELINE, MEASURES, OURS, TASK, calibration_curve
-from undercount.surveillance.forecast.weeks import LEVELS, TARGETS
+from undercount.surveillance.weeks import LEVELS, TARGETS
 
 QUESTION = "How good have such forecasts been?"
 SCHEMAS = {

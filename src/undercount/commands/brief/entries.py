@@ -1,73 +1,87 @@
 """Gathers one disease's analysis and forecast into an entry for each region, with the reasons for doubt."""
 
-from collections.abc import Iterator, Sequence
-from functools import partial
+from collections.abc import Sequence
 from typing import cast
 
 import numpy as np
 
 from undercount.commands.brief.diseases import Part
-from undercount.commands.brief.entry import Entry, Latest, Problem
-from undercount.commands.brief.latest import completed_series, latest_weeks
+from undercount.commands.brief.entry import Entry, Problem, Topic
 from undercount.commands.brief.options import Options
 from undercount.commands.brief.wording import disease_label
-from undercount.commands.shared.analysis import Region, corrected, joint_regions, late_reporting, pooled
-from undercount.commands.shared.call import Call
+from undercount.commands.shared.analysis import prepare
 from undercount.commands.shared.failures import recording_failure
-from undercount.commands.shared.forecasting import forecaster_for, set_aside_warning
+from undercount.commands.shared.forecasting import Forecasting, forecasting_for
 from undercount.commands.shared.joint_wording import assumption_sentence, terms, warning_sentence
 from undercount.data.counts import Counts
 from undercount.data.text.cells import NameIndex
 from undercount.days import SATURDAY, day_of, iso
-from undercount.errors import NumericalError
-from undercount.report.contents import Answer, RegionReport
+from undercount.report.contents import RegionReport
 from undercount.report.fits import failure_reason, fit_warning
-from undercount.surveillance.forecast.weeks import summable
+from undercount.report.trend import findings_numbers
+from undercount.surveillance.analysis import Findings
+from undercount.surveillance.forecast.result import Projected
 from undercount.surveillance.joint import notices
-from undercount.surveillance.joint.estimate import JointEstimate, estimate_joint
-from undercount.surveillance.joint.total import RegionSum
+from undercount.surveillance.joint.estimate import JointEstimate
 from undercount.surveillance.seasons import earlier_seasons, level_of, this_season
+from undercount.surveillance.weeks import LatestWeek, completed_series, summable, week_ends
 
 # What happened longer ago than this hardly moves the latest trend.
 _RECENT_DAYS = 28
+
+# The series to show, in order of preference. Admissions depend least on who gets tested.
+_PREFERRED = ("admissions", "cases", "visit_share", "deaths")
+# One that ends more days than this before another gives way to it.
+_MOST_LAG = 14
 
 
 def analyse(part: Part, as_read: list[Counts]) -> list[Entry]:
     """An entry for each of the regions that the part has read."""
     call, options = part.call, cast(Options, part.call.options)
-    late = late_reporting(call, as_read, options)
-    regions = corrected(call, as_read, late)
-    latest = latest_weeks(call, regions, late)
-    entries = {}
-    for counts in regions:
-        own = latest.get(counts.region)
-        entries[counts.region] = Entry(
-            counts.region,
-            part.name,
-            counts.last_day,
-            latest=own,
-            problems=_count_problems(counts, own),
-            warnings=counts.cautions(),
-        )
-    earlier = _add_forecasts(call, as_read, entries) if latest else []
-    index = NameIndex((name, counts) for counts in earlier for name in (counts.region, *counts.aliases))
-    for counts in regions:
-        _add_seasons(entries[counts.region], counts, index.get(counts.region, *counts.aliases))
-    for counts, estimate in _estimates(call, regions):
-        _add_estimate(entries[counts.region], counts, estimate, part)
-    return list(entries.values())
+    prepared = prepare(call, as_read, call.disease)
+    forecasting, ends = None, None
+    if any(map(_series_to_show, as_read)):
+        last_day = max(int(series.end[-1]) for counts in as_read for series in counts.raw.values())
+        # The weeks of the forecast follow on from the latest, on whichever day that ends.
+        days_after_saturday = (last_day - SATURDAY) % 7
+        forecasting = forecasting_for(call, prepared, options, days_after_saturday)
+        ends = week_ends(last_day, options.weeks, days_after_saturday)
+    entries, projected = {}, {}
+    for counts, found in prepared.analysis.findings(ends, with_estimate=True):
+        entries[counts.region], projected[counts.region] = _entry(part, counts, found), found.projected
+    if forecasting:
+        _add_forecasts(forecasting, projected, entries)
+        earlier = forecasting.history.earlier_known_on(forecasting.last_day)
+        index = NameIndex((name, counts) for counts in earlier for name in (counts.region, *counts.aliases))
+        for counts in forecasting.regions:
+            _add_seasons(entries[counts.region], counts, index.get(counts.region, *counts.aliases))
+    return [entries[counts.region] for counts in as_read]
 
 
-def _add_forecasts(call: Call, as_read: list[Counts], entries: dict[str, Entry]) -> list[Counts]:
-    """Returns the regions of --history, which the forecaster has read."""
-    last_day = max(int(series.end[-1]) for counts in as_read for series in counts.raw.values())
-    # The weeks of the forecast follow on from the latest, on whichever day that ends.
-    regions, history, forecaster = forecaster_for(
-        call, as_read, cast(Options, call.options), (last_day - SATURDAY) % 7
+def _entry(part: Part, counts: Counts, found: Findings) -> Entry:
+    latest = found.latest_week.get(_series_to_show(counts) or "")
+    entry = Entry(
+        counts.region,
+        part.name,
+        counts.last_day,
+        latest=latest,
+        numbers=findings_numbers(found),
+        problems=_count_problems(counts, latest),
+        warnings=counts.cautions(),
     )
+    report = RegionReport(counts.region)
+    with recording_failure(report, counts):
+        _add_estimate(entry, counts, found.estimate_or_raise(), part)
+    for failure in report.answers:
+        entry.status, entry.reason, entry.traceback = failure.status, failure.headline, failure.traceback
+    return entry
+
+
+def _add_forecasts(forecasting: Forecasting, projected: Projected, entries: dict[str, Entry]) -> None:
+    regions = forecasting.regions
     failure = RegionReport(regions[0].region)
     with recording_failure(failure, regions[0]):
-        forecasts = forecaster(regions, last_day)
+        forecasts = forecasting.forecaster(regions, forecasting.last_day, projected)
     for counts in regions:
         entry, reason = entries[counts.region], None
         own = RuntimeError(failure.answers[0].headline) if failure.answers else forecasts[counts.region]
@@ -81,11 +95,10 @@ def _add_forecasts(call: Call, as_read: list[Counts], entries: dict[str, Entry])
             elif counts.total(entry.latest.series):
                 entry.forecast = forecast
                 entry.problems += [Problem("forecast", "", fit_warning(each)) for each in forecast.notices]
-                if sentence := set_aside_warning(forecast, entry.latest.series):
-                    entry.problems.append(Problem("latest", "may be misreported", sentence))
+                suspect = counts.suspects.get(entry.latest.series)
+                entry.probability_higher = forecast.probability_higher(entry.latest, suspect)
         if reason:
             entry.problems.append(Problem("forecast", "no forecast", f"The forecast failed. {reason}"))
-    return history.earlier_known_on(last_day)
 
 
 def _add_seasons(entry: Entry, counts: Counts, earlier: Sequence[Counts]) -> None:
@@ -99,44 +112,7 @@ def _add_seasons(entry: Entry, counts: Counts, earlier: Sequence[Counts]) -> Non
     entry.level = level_of(entry.latest.value, list(entry.earlier_seasons.values()))
 
 
-def _estimates(call: Call, counts: list[Counts]) -> Iterator[tuple[Counts, JointEstimate | Answer]]:
-    """Each region's joint estimate as `estimate` makes it, or else the answer that says why there is none."""
-    options = cast(Options, call.options)
-    regions = joint_regions(call, counts, options)
-    total = next((each for each in regions if each.counts.region == options.total and len(regions) > 1), None)
-    regions = [each for each in regions if each is not total]
-    if options.pooling:
-        regions = pooled(call, regions)
-    parts = RegionSum(total.counts.first_day + np.arange(total.counts.days)) if total else None
-    task = partial(_estimate, call.seed)
-    for region, found in zip(regions, call.resumable(task, regions), strict=True):
-        yield region.counts, found
-        if parts and isinstance(found, JointEstimate) and "infections" in found.quantities:
-            parts.add(found.days, found.quantities, region.counts.people, found.shared_correlation)
-        elif isinstance(found, JointEstimate) or found.status == "failed":
-            # The sum would be too low, so the total is estimated from its summed counts alone.
-            parts = None
-    if total:
-        found = task(total)
-        if parts and parts.regions and isinstance(found, JointEstimate):
-            found = parts.applied_to(found)
-        yield total.counts, found
-
-
-def _estimate(seed: int, region: Region) -> JointEstimate | Answer:
-    report = RegionReport(region.counts.region)
-    with recording_failure(report, region.counts):
-        found = estimate_joint(region.counts, region.settings, seed)
-        if not found.converged or not all(np.isfinite(band).all() for band in found.quantities.values()):
-            raise NumericalError("the fit did not converge. Run `undercount check` on this region.")
-        return found
-    return report.answers[0]
-
-
-def _add_estimate(entry: Entry, counts: Counts, estimate: JointEstimate | Answer, part: Part) -> None:
-    if isinstance(estimate, Answer):
-        entry.status, entry.reason, entry.traceback = estimate.status, estimate.headline, estimate.traceback
-        return
+def _add_estimate(entry: Entry, counts: Counts, estimate: JointEstimate, part: Part) -> None:
     disease = part.call.disease
     entry.trend = estimate.trend
     entry.warnings += map(warning_sentence, estimate.warnings)
@@ -163,9 +139,12 @@ def _add_estimate(entry: Entry, counts: Counts, estimate: JointEstimate | Answer
     ]
 
 
-def _count_problems(counts: Counts, latest: Latest | None) -> list[Problem]:
+def _count_problems(counts: Counts, latest: LatestWeek | None) -> list[Problem]:
     """Recent repairs, and whatever makes the latest week less than seven days of counts."""
     problems = [Problem("latest", "check the data", warning) for warning in counts.warnings]
+    for name, suspect in counts.suspects.items():
+        topic: Topic = "latest" if latest and name == latest.series else "trend"
+        problems.append(Problem(topic, "may be misreported", suspect.sentence(name)))
     last_of_kind = {
         (repair.series, repair.kind): repair for repair in sorted(counts.repairs, key=lambda each: each.day)
     }
@@ -229,3 +208,14 @@ def _of_notice(notice: notices.JointWarning, since: int) -> Problem | None:
             return None
         case _:
             return Problem("infections", "less certain", sentence)
+
+
+def _series_to_show(counts: Counts) -> str | None:
+    ends = {
+        name: int(counts.series[name].end[-1])
+        for name in _PREFERRED
+        if name in counts.series and len(counts.series[name].dated())
+    }
+    current = [name for name, end in ends.items() if end >= max(ends.values()) - _MOST_LAG]
+    # A column of nothing but zeros is usually one that the region does not fill in.
+    return next((name for name in current if counts.total(name)), current[0] if current else None)

@@ -1,13 +1,14 @@
 """Entry: what the brief says of one disease in one region."""
 
 from dataclasses import dataclass, field
-from typing import Literal, NamedTuple, TypeAlias
+from typing import Any, Literal, NamedTuple, TypeAlias
 
 from undercount.arrays import Floats
 from undercount.report.contents import Status
 from undercount.surveillance.forecast.result import Forecast
 from undercount.surveillance.joint.growth import Trend, Verdict
 from undercount.surveillance.seasons import THRESHOLDS, Level
+from undercount.surveillance.weeks import LatestWeek
 
 Topic: TypeAlias = Literal["latest", "trend", "level", "infections", "forecast"]
 
@@ -26,22 +27,6 @@ class Problem(NamedTuple):
     sentence: str
 
 
-class Latest(NamedTuple):
-    """The last seven days of the series that an entry shows."""
-
-    series: str
-    day: int
-    reported: float
-    # With the late reports that are expected, or None if nothing shows how late reports are.
-    corrected: float | None
-    # That value and the ends of its 90% interval, where there is a nowcast.
-    band: Floats | None
-
-    @property
-    def value(self) -> float:
-        return self.reported if self.corrected is None else self.corrected
-
-
 @dataclass
 class Entry:
     """Anything that could not be had is None or empty. Bands are a median and a 90% interval."""
@@ -55,14 +40,18 @@ class Entry:
     # Why there is no trend.
     reason: str = ""
     traceback: str | None = None
-    latest: Latest | None = None
+    latest: LatestWeek | None = None
     trend: Trend | None = None
     level: Level | None = None
     # In the seven days up to the latest count.
     infections: Floats | None = None
     anchored_by: list[str] = field(default_factory=list)
     forecast: Forecast | None = None
-    # Weekly totals, as in methods/seasons.py.
+    # As in `Forecast.probability_higher`.
+    probability_higher: float = 0.0
+    # Those of summary.json that every surveillance command has.
+    numbers: dict[str, Any] = field(default_factory=dict)
+    # Weekly totals, as in surveillance/seasons.py.
     season: Floats | None = None
     earlier_seasons: dict[int, Floats] = field(default_factory=dict)
     problems: list[Problem] = field(default_factory=list)

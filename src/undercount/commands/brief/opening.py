@@ -9,6 +9,7 @@ from undercount.commands.brief.wording import (
     forecast_text,
     latest_text,
     region_label,
+    turn_text,
 )
 from undercount.report.text import in_words
 from undercount.report.trend import pace
@@ -83,17 +84,9 @@ def _of_disease(entries: Sequence[Entry]) -> str:
         verdicts = " or ".join(sorted({str(entry.current_verdict) for entry in falling}))
         text += f" It is {verdicts} in {places(falling)}."
     text += _levels([entry for entry in entries if not entry.is_out_of_date], places)
-    if rising := list(filter(_is_forecast_to_rise, entries)):
-        text += f" A rise over the next two weeks is forecast in {places(rising)}."
+    if rising := [entry for entry in entries if entry.forecast and entry.probability_higher > _LIKELY]:
+        text += f" Looking ahead, counts are forecast to be higher in two weeks in {places(rising)}."
     return text
-
-
-def _is_forecast_to_rise(entry: Entry) -> bool:
-    if entry.forecast is None or entry.latest is None:
-        return False
-    return (
-        entry.forecast.probability_rising(entry.latest.value, entry.latest.series == "visit_share") > _LIKELY
-    )
 
 
 def _levels(entries: Sequence[Entry], places: Callable[[Sequence[Entry]], str]) -> str:
@@ -119,7 +112,7 @@ def _of_one_region(entry: Entry) -> str:
         text += f" The latest week had {latest_text(entry.latest)}{level}."
     if entry.forecast:
         text += f" Expect {forecast_text(entry)} in the week to {date_text(entry.forecast.ends[-1], False)}."
-    return text
+    return f"{text} {turn_text(entry)}".strip()
 
 
 def caveats(entries: Sequence[Entry]) -> list[str]:

@@ -1,18 +1,28 @@
 """The brief's report.html: one small page without scripts, which a mail program can show."""
 
+from dataclasses import replace
 from pathlib import Path
 
-from undercount.commands.brief import opening, small_chart, wording
+from undercount.commands.brief import opening, wording
 from undercount.commands.brief.entry import Entry
-from undercount.commands.brief.present import entries_of
+from undercount.commands.brief.present import entries_of, season_chart
 from undercount.report.contents import Run
 from undercount.report.page import load_template, terms_in
+from undercount.report.still_chart import small_svg
 from undercount.surveillance.seasons import LOW_SHARE_OF_PEAK, THRESHOLDS
 from undercount.version import __version__
 
 # Beyond these, the page would be too large to send. It shows the most pressing, and says so.
 _MOST_CHARTS = 240
 _MOST_REGIONS = 400
+# The class in brief.css of each trace of a chart. Any other is an older season.
+_CLASSES = {
+    "this season": "season",
+    "1 year earlier": "last-year",
+    "forecast": "forecast",
+    "reported so far": "reported",
+    "latest week": "latest",
+}
 
 
 def write_page(run: Run, path: Path) -> None:
@@ -32,7 +42,7 @@ def write_page(run: Run, path: Path) -> None:
         sources=[Path(name).name for name in run.inputs],
         words=wording,
         opening=opening,
-        charts=small_chart,
+        chart=_chart,
         week=wording.date_text(max(day for day in days if day is not None)),
         entries=entries,
         shown=entries[:_MOST_CHARTS],
@@ -46,6 +56,15 @@ def write_page(run: Run, path: Path) -> None:
         terms=terms_in(texts),
     )
     path.write_text(page, encoding="utf-8")
+
+
+def _chart(entry: Entry) -> str:
+    """SVG in which every text is escaped."""
+    chart = season_chart(entry)
+    if chart is None:
+        return ""
+    traces = [replace(trace, name=_CLASSES.get(trace.name, "older")) for trace in chart.traces]
+    return small_svg(replace(chart, traces=traces))
 
 
 def _shared(entries: list[Entry]) -> list[str]:

@@ -6,7 +6,7 @@ from typing import Any, cast
 
 import numpy as np
 
-from undercount.arrays import Floats, Ints
+from undercount.arrays import Floats
 from undercount.commands.brief import opening, wording
 from undercount.commands.brief.entry import Entry
 from undercount.report.charts import GREY, Chart, Trace, colour
@@ -14,7 +14,7 @@ from undercount.report.contents import Answer, Fact, RegionReport, Run
 from undercount.report.numbers import interval_numbers, interval_text, people
 from undercount.report.tables import dates
 from undercount.report.text import aligned
-from undercount.report.trend import trend_numbers, verdict_sentence
+from undercount.report.trend import latest_week_numbers, verdict_sentence
 from undercount.surveillance.seasons import WEEKS, WEEKS_SO_FAR
 
 QUESTION = "What is rising this week?"
@@ -31,6 +31,8 @@ SCHEMAS = {
 }
 _MOST_ROWS = 12
 _WIDTH = 100
+# The count as reported is marked if its correction is over this share of the season's highest week.
+_VISIBLE_CORRECTION = 0.05
 
 
 @dataclass(kw_only=True)
@@ -45,7 +47,9 @@ def entries_of(run: Run) -> list[Entry]:
 
 
 def report_of(entry: Entry) -> EntryReport:
-    report = EntryReport(entry.region, [_answer(entry)], charts=list(_charts(entry)), entry=entry)
+    report = EntryReport(
+        entry.region, [_answer(entry)], charts=list(filter(None, [season_chart(entry)])), entry=entry
+    )
     report.add_rows("brief", _row(entry))
     return report
 
@@ -95,12 +99,9 @@ def _band(name: str, band: Floats | None) -> dict[str, Floats]:
 def _answer(entry: Entry) -> Answer:
     label = wording.disease_label(entry.disease)
     numbers: dict[str, Any] = {"disease": entry.disease, "out_of_date": entry.is_out_of_date}
+    numbers |= entry.numbers
     if latest := entry.latest:
-        week = {"series": latest.series, "date": str(_date(latest.day)[0]), "reported": latest.reported}
-        interval = {} if latest.band is None else interval_numbers(latest.band)
-        numbers["latest"] = week | {"median": latest.value} | interval
-    if entry.trend:
-        numbers["trend"] = trend_numbers(entry.trend)
+        numbers["latest"] = {"series": latest.series} | latest_week_numbers(latest)
     if entry.level:
         numbers["level"] = entry.level._asdict()
     if entry.infections is not None:
@@ -122,25 +123,30 @@ def _answer(entry: Entry) -> Answer:
     )
 
 
-def season_days(last_day: int) -> Ints:
-    """The last day of each of this season's weeks, past and to come."""
-    return last_day + 7 * (np.arange(WEEKS) + 1 - WEEKS_SO_FAR)
-
-
-def _charts(entry: Entry) -> list[Chart]:
-    """The page's small chart, for `Result.plot`."""
-    if entry.latest is None or entry.season is None:
-        return []
-    days, is_share = season_days(entry.latest.day), entry.latest.series == "visit_share"
+def season_chart(entry: Entry) -> Chart | None:
+    """This season over the earlier ones, and the forecast from its end."""
+    latest = entry.latest
+    if latest is None or entry.season is None:
+        return None
+    days = latest.day + 7 * (np.arange(WEEKS) + 1 - WEEKS_SO_FAR)
     traces = [
         Trace(f"{ago} year{'s' * (ago > 1)} earlier", days, weeks, GREY, "line" if ago == 1 else "dashed")
         for ago, weeks in entry.earlier_seasons.items()
     ]
-    traces.append(Trace("this season", days[:WEEKS_SO_FAR], entry.season, colour(0)))
+    today = np.array([latest.day])
     if entry.forecast:
-        traces.append(Trace("forecast", entry.forecast.ends, entry.forecast.band(0.05, 0.95), colour(1)))
-    unit = "share of visits" if is_share else f"{entry.latest.series} a week"
-    return [Chart(f"{wording.disease_label(entry.disease)}, {entry.region}", traces, unit, percent=is_share)]
+        is_later = entry.forecast.ends > latest.day
+        start = np.full(3, latest.value) if latest.band is None else latest.band
+        band = np.column_stack([start, entry.forecast.band(0.05, 0.95)[:, is_later]])
+        traces.append(Trace("forecast", np.append(today, entry.forecast.ends[is_later]), band, colour(1)))
+    begun = slice(np.isfinite(entry.season).argmax(), WEEKS_SO_FAR)
+    traces.append(Trace("this season", days[begun], entry.season[begun], colour(0)))
+    if abs(latest.reported - latest.value) > _VISIBLE_CORRECTION * np.nanmax(entry.season):
+        traces.append(Trace("reported so far", today, np.array([latest.reported]), GREY, "marks"))
+    traces.append(Trace("latest week", today, np.array([latest.value]), colour(0), "marks"))
+    is_share = latest.series == "visit_share"
+    unit = "of visits" if is_share else f"{latest.series} a week"
+    return Chart(f"{wording.disease_label(entry.disease)}, {entry.region}", traces, unit, percent=is_share)
 
 
 def as_text(run: Run) -> str:

@@ -4,12 +4,13 @@ import math
 from collections.abc import Callable
 from typing import NamedTuple
 
-from undercount.commands.brief.entry import Entry, Latest, Problem, Topic
+from undercount.commands.brief.entry import Entry, Problem, Topic
 from undercount.commands.shared.joint_wording import terms
 from undercount.days import date_of
 from undercount.report.numbers import interval_parts, interval_text, people, percent
-from undercount.report.trend import chance, pace, trend_facts
+from undercount.report.trend import chance, forecast_against_trend, pace, trend_facts
 from undercount.surveillance.joint.growth import Verdict
+from undercount.surveillance.weeks import LatestWeek
 
 _DISEASES = {
     "covid-19": "COVID-19",
@@ -51,17 +52,17 @@ def date_text(day: int, with_year: bool = True) -> str:
     return f"{date.day} {date:%b}" + (f" {date.year}" if with_year else "")
 
 
-def style_of(latest: Latest) -> Callable[[float], str]:
+def style_of(latest: LatestWeek) -> Callable[[float], str]:
     return percent if latest.series == "visit_share" else people
 
 
-def _unit(latest: Latest, number: str) -> str:
+def _unit(latest: LatestWeek, number: str) -> str:
     if latest.series == "visit_share":
         return "of visits"
     return latest.series.removesuffix("s") if number == "1" else latest.series
 
 
-def latest_text(latest: Latest) -> str:
+def latest_text(latest: LatestWeek) -> str:
     """Such as "964 admissions". A count is exact, and only a correction is rounded."""
     if latest.band is not None and latest.band[1] < latest.band[2]:
         number = f"about {interval_parts(latest.band, people)[0]}"
@@ -88,6 +89,17 @@ def forecast_text(entry: Entry) -> str:
     if entry.forecast is None or entry.latest is None:
         return ""
     return interval_text(entry.forecast.band(0.05, 0.95)[:, -1], style_of(entry.latest))
+
+
+def turn_text(entry: Entry) -> str:
+    """How the forecast fits with a verdict that points the other way. Else it is empty."""
+    forecast, latest = entry.forecast, entry.latest
+    if forecast is None or latest is None:
+        return ""
+    week_end = int(forecast.ends[forecast.compared_week])
+    return forecast_against_trend(
+        entry.trend, entry.probability_higher, terms(latest.series).plural, week_end
+    )
 
 
 def lines_of(entry: Entry) -> list[Line]:
@@ -124,13 +136,13 @@ def lines_of(entry: Entry) -> list[Line]:
     if entry.forecast and latest:
         unit = _unit(latest, "").capitalize() if latest.series != "visit_share" else "Share of visits"
         detail = f"{unit} in the week to {date_text(entry.forecast.ends[-1], False)}."
-        add("forecast", "Forecast", forecast_text(entry), detail)
+        add("forecast", "Forecast", forecast_text(entry), f"{detail} {turn_text(entry)}".strip())
     else:
         add("forecast", "Forecast")
     return lines
 
 
-def _late_reports(latest: Latest) -> str:
+def _late_reports(latest: LatestWeek) -> str:
     if latest.band is not None and latest.band[1] < latest.band[2]:
         _, lower, upper = interval_parts(latest.band, people)
         return f"{latest.reported:,.0f} reported so far; {lower} to {upper} once late reports are in."

@@ -4,6 +4,7 @@ from dataclasses import replace
 
 from undercount.commands.check.options import Options
 from undercount.commands.check.present import QUESTION, SCHEMAS, check_report
+from undercount.commands.shared.analysis import warn_of_incomplete_days
 from undercount.commands.shared.call import Call
 from undercount.commands.shared.public import public_function
 from undercount.report.result import Result
@@ -12,6 +13,7 @@ from undercount.surveillance.coherence import coherence
 
 def run(call: Call, options: Options) -> Result:
     dataset = call.read(options.data)
+    warn_of_incomplete_days(call, dataset.regions)
     reports = []
     for counts in dataset.regions:
         records = dataset.records[counts.region].parts()

@@ -17,6 +17,7 @@ from undercount.commands.shared.options import (
 from undercount.compartmental.mdl.options import MdlOptions
 from undercount.data.options import Source
 from undercount.options import Option, as_list
+from undercount.surveillance.joint.options import TrendOptions
 
 EstimateMethod: TypeAlias = Literal["joint", "mdl", "base"]
 
@@ -38,7 +39,9 @@ class ByModelOptions(SubPeriodOptions, StartOptions):
 
 
 @dataclass(frozen=True)
-class Options(EstimatorOptions, LateReportOptions, ByModelOptions, WastewaterOptions, DataOptions):
+class Options(
+    EstimatorOptions, TrendOptions, LateReportOptions, ByModelOptions, WastewaterOptions, DataOptions
+):
     """How many were really infected?
 
     Estimates daily and total infections, the share reported and Rt, for each region.

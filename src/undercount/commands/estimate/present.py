@@ -1,8 +1,9 @@
 """Presents estimates of infections."""
 
+from collections.abc import Mapping
 from dataclasses import replace
 from functools import partial
-from typing import TypeAlias
+from typing import Any, TypeAlias
 
 import numpy as np
 
@@ -25,7 +26,7 @@ from undercount.report.numbers import (
 )
 from undercount.report.series import band_columns
 from undercount.report.tables import dates
-from undercount.report.trend import trend_facts, trend_numbers, verdict_sentence
+from undercount.report.trend import trend_facts, verdict_sentence
 from undercount.surveillance.joint.estimate import JointEstimate
 
 MethodEstimate: TypeAlias = JointEstimate | Estimate[MdlNotice, MdlNotice]
@@ -44,7 +45,6 @@ SCHEMAS = {
         "envelope",
     )
 }
-SHARED_CORRELATION = "shared_error_correlation"
 _QUANTITIES = (
     "infections",
     "cumulative_infections",
@@ -59,8 +59,14 @@ _QUANTITIES = (
 )
 
 
-def add_estimate(report: RegionReport, counts: Counts, estimate: MethodEstimate, disease: Disease) -> None:
-    """Add one method's tables, listings and answer to the region's report."""
+def add_estimate(
+    report: RegionReport,
+    counts: Counts,
+    estimate: MethodEstimate,
+    disease: Disease,
+    numbers: Mapping[str, Any],
+) -> None:
+    """Add one method's tables, listings and answer to the region's report, with these further `numbers`."""
     keys = {"region": counts.region, "method": estimate.method}
     names = [name for name in _QUANTITIES if name in estimate.quantities]
     bands = np.hstack([estimate.quantities[name] for name in names])
@@ -91,7 +97,8 @@ def add_estimate(report: RegionReport, counts: Counts, estimate: MethodEstimate,
         add_level_tables(report, keys, estimate)
     for name, survey_fit in estimate.survey_fits.items():
         report.add_rows(name, {**keys, **_survey_columns(survey_fit)})
-    report.answers.append(_answer(counts, estimate, disease))
+    answer = _answer(counts, estimate, disease)
+    report.answers.append(replace(answer, numbers={**answer.numbers, **numbers}))
 
 
 def _add_sensitivities(report: RegionReport, keys: Columns, estimate: JointEstimate) -> None:
@@ -226,11 +233,7 @@ def _answer(counts: Counts, estimate: MethodEstimate, disease: Disease) -> Answe
 def _led_by_trend(answer: Answer, estimate: JointEstimate) -> Answer:
     """With what only the joint method gives."""
     facts = [*trend_facts(estimate.trend), *answer.facts]
-    numbers = {
-        **answer.numbers,
-        "trend": trend_numbers(estimate.trend),
-        SHARED_CORRELATION: estimate.shared_correlation,
-    }
+    numbers = {**answer.numbers, "shared_error_correlation": estimate.shared_correlation}
     if estimate.fatality_ratio is not None:
         facts.insert(-1, interval_fact("Eventual fatality of cases", estimate.fatality_ratio, percent))
         numbers["fatality_ratio"] = interval_numbers(estimate.fatality_ratio)

@@ -7,23 +7,22 @@ from undercount.commands.forecast.options import Options
 from undercount.commands.shared.analysis import records_with_versions
 from undercount.commands.shared.call import Call
 from undercount.commands.shared.earlier_fit import reuse_fit
+from undercount.commands.shared.forecasting import Forecasting
 from undercount.commands.shared.options import LateReportOptions, WastewaterOptions
 from undercount.compartmental.fit.setup import outputs_for
-from undercount.data.counts import Counts
 from undercount.errors import InputError
 from undercount.report.result import Result
 from undercount.surveillance.forecast.by_model import ModelForecaster
-from undercount.surveillance.forecast.history import History
-from undercount.surveillance.forecast.result import Forecaster
-from undercount.surveillance.forecast.weeks import TARGETS
-from undercount.surveillance.late_reporting import LateReporting
+from undercount.surveillance.joint.options import TrendOptions
+from undercount.surveillance.preparation import History, Preparation
+from undercount.surveillance.weeks import TARGETS
 
 
 def prepare_from_fit(
     call: Call, source: str | Path | Result, options: Options, days_after_saturday: int
-) -> tuple[list[Counts], History, Forecaster]:
-    """As `prepare`, but with the fit's own counts. The history is empty unless they are given again."""
-    for group in (LateReportOptions, WastewaterOptions):
+) -> Forecasting:
+    """As `forecasting_for`, with the fit's own counts. The history is empty unless they are given again."""
+    for group in (LateReportOptions, WastewaterOptions, TrendOptions):
         call.refuse_unused(group, "with --fit, which takes the counts as they were fitted. Leave it out")
     if options.history is not None:
         raise InputError("--history has no effect with --fit. Leave one of them out.")
@@ -48,9 +47,9 @@ def prepare_from_fit(
             "be too low. To allow for late reports, forecast from the counts with --model, and without --fit."
         )
     records = records_with_versions(call, regions, None) if call.records else {}
-    history = History(records, LateReporting(records, call.disease, None), [])
+    history = History(records, Preparation(records, call.disease, None), [])
     earlier = {each.region: partial(each.fit, settings) for each in reused.regions}
     forecaster = ModelForecaster(
         settings, options.weeks, call.seed, call.executor.map, days_after_saturday, earlier
     )
-    return regions, history, forecaster
+    return Forecasting(regions, max(counts.last_day for counts in regions), history, forecaster)

@@ -7,8 +7,7 @@ import numpy as np
 
 from undercount.commands.forecast.hub_round import HubRound
 from undercount.commands.forecast.submitting import in_hub_units, taken_weeks
-from undercount.commands.shared.forecasting import set_aside_warning
-from undercount.data.counts import Counts, Series
+from undercount.data.counts import Counts
 from undercount.days import iso
 from undercount.report.charts import GREY, Chart, Trace, colour
 from undercount.report.contents import Answer, Fact, RegionReport
@@ -22,9 +21,11 @@ from undercount.report.numbers import (
     percent,
     rounded,
 )
+from undercount.report.trend import forecast_against_trend
+from undercount.surveillance.analysis import Findings
 from undercount.surveillance.forecast.ensemble import MEMBERS, Combination
-from undercount.surveillance.forecast.result import PATHS, Forecast, ForecastMethod, Projection
-from undercount.surveillance.forecast.weeks import LEVELS, TARGETS, at_levels, latest_week, summable, weekly
+from undercount.surveillance.forecast.result import PATHS, FittedModelRun, Forecast, ForecastMethod
+from undercount.surveillance.weeks import LEVELS, TARGETS, at_levels, completed_series, summable, weekly
 
 QUESTION = "What will the next weeks bring?"
 _WEEKS_SHOWN = 20
@@ -34,10 +35,12 @@ _LEAST_WEIGHT = 0.005
 SCHEMAS = {"forecast": COLUMNS, "samples": COLUMNS}
 
 
-def add_forecasts(report: RegionReport, counts: Counts, forecasts: Mapping[str, Forecast]) -> None:
+def add_forecasts(
+    report: RegionReport, counts: Counts, forecasts: Mapping[str, Forecast], found: Findings
+) -> None:
     """Add one region's answer and charts, from its forecasts by series."""
     report.charts += [_fan_chart(counts, name, forecast) for name, forecast in forecasts.items()]
-    report.answers.append(_answer(counts, forecasts))
+    report.answers.append(_answer(counts, forecasts, found))
 
 
 def _label(name: str) -> str:
@@ -48,45 +51,50 @@ def _share(value: float) -> str:
     return f"{rounded(100 * value, 2)}%"
 
 
-def _answer(counts: Counts, forecasts: Mapping[str, Forecast]) -> Answer:
+def _answer(counts: Counts, forecasts: Mapping[str, Forecast], found: Findings) -> Answer:
     reference = iso(next(iter(forecasts.values())).ends[0])
     numbers: dict[str, Any] = {"reference_date": reference}
     facts = []
     first_weeks = []
+    turns = []
     for name, forecast in forecasts.items():
         is_share, label = name == "visit_share", _label(name)
         style = _share if is_share else people
         band = forecast.band(0.05, 0.95)
-        latest = latest_week(_completed(counts, name))
-        rising = forecast.probability_rising(latest, is_share)
-        facts.append(Fact(f"{label.capitalize()}, latest week", style(latest)))
+        latest, compared = found.latest_week[name], int(forecast.ends[forecast.compared_week])
+        higher = forecast.probability_higher(latest, counts.suspects.get(name))
+        turns.append(forecast_against_trend(found.trend, higher, label, compared))
+        facts.append(Fact(f"{label.capitalize()}, latest week", style(latest.value)))
         for end, week in zip(forecast.ends, band.T, strict=True):
             # An overview of many regions has room for only the first and the last.
             value = float(week[0]) if end in forecast.ends[[0, -1]] else None
             facts.append(Fact(f"{label.capitalize()}, week to {iso(end)}", interval_text(week, style), value))
-        facts.append(Fact(f"Chance {label} are rising", percent(rising), rising))
+        facts.append(Fact(f"Chance of more {label} by {iso(compared)}", percent(higher), higher))
         median, lower, upper = interval_parts(band[:, 0], style)
         first_weeks.append(f"{median} {'of visits' if is_share else name} ({lower} to {upper})")
         numbers[name] = {
-            "latest_week": latest,
-            "probability_rising": rising,
+            "latest_week": latest.value,
+            "probability_rising": higher,
             "weeks": [interval_numbers(week) for week in band.T],
         }
     assumptions = [
         f"{_label(name).capitalize()}: {_method(each.method)}." for name, each in forecasts.items()
     ]
-    assumptions.append("Rising means that the second week forecast is above the latest week observed.")
+    assumptions.append(
+        "The verdict is about infections now. The chance of more is about counts to come: it is the chance "
+        "that the week to that date is above the latest week."
+    )
     if any(
         np.isfinite(counts.late_reports[name].shares).any() for name in counts.late_reports.keys() & forecasts
     ):
         assumptions.append("The latest counts, and so the latest week, are corrected for late reports.")
     warnings = [fit_warning(notice) for each in forecasts.values() for notice in each.notices]
-    warnings += filter(None, (set_aside_warning(each, name) for name, each in forecasts.items()))
     warnings += counts.cautions(*forecasts)
+    expected = f"In the week to {reference}, expect about {' and '.join(first_weeks)}. Intervals are 90%."
     answer = Answer(
         counts.region,
         "ok",
-        f"In the week to {reference}, expect about {' and '.join(first_weeks)}. Intervals are 90%.",
+        f"{expected} {next(filter(None, turns), '')}".strip(),
         converged=all(each.converged for each in forecasts.values()),
         numbers=numbers,
         assumptions=assumptions,
@@ -96,10 +104,6 @@ def _answer(counts: Counts, forecasts: Mapping[str, Forecast]) -> Answer:
     )
     reason = _failure(counts, forecasts)
     return answer.failed(reason) if reason else answer
-
-
-def _completed(counts: Counts, name: str) -> Series:
-    return summable(counts.completed().series.get(name, counts.series[name]), name)
 
 
 def _failure(counts: Counts, forecasts: Mapping[str, Forecast]) -> str | None:
@@ -118,7 +122,7 @@ def _method(method: ForecastMethod) -> str:
     match method:
         case Combination():
             return _members(method)
-        case Projection():
+        case FittedModelRun():
             return f"model {method.model}, with {method.changes} later period(s) and no further change"
         case _:
             assert_never(method)
@@ -149,7 +153,7 @@ def _fan_chart(counts: Counts, name: str, forecast: Forecast) -> Chart:
         Trace("observed", past_ends[shown], observed[shown], GREY, "marks"),
         Trace("median, 50% and 90%", forecast.ends, bands, colour(0)),
     ]
-    completed = weekly(_completed(counts, name), int(past_ends[-1]), _WEEKS_SHOWN)
+    completed = weekly(completed_series(counts, name), int(past_ends[-1]), _WEEKS_SHOWN)
     if (is_corrected := np.abs(completed - observed) > 0.01 * observed).any():
         traces.append(
             Trace("with late reports", past_ends[is_corrected], completed[is_corrected], colour(1), "marks")

@@ -15,7 +15,6 @@ from undercount.data.side_tables.hub_tasks import HubTask
 from undercount.days import day_of, iso
 from undercount.errors import InputError
 from undercount.report.hub import Submission, output_rows, rejection, submission, task_table
-from undercount.surveillance.forecast.history import History
 from undercount.surveillance.forecast.hub_targets import (
     CATEGORIES,
     DRAWS,
@@ -27,7 +26,8 @@ from undercount.surveillance.forecast.hub_targets import (
 )
 from undercount.surveillance.forecast.paths import sample_paths
 from undercount.surveillance.forecast.result import PATHS, Forecast
-from undercount.surveillance.forecast.weeks import MEDIAN, TARGETS, at_levels
+from undercount.surveillance.preparation import History
+from undercount.surveillance.weeks import MEDIAN, TARGETS, at_levels
 from undercount.tasks import random_stream
 
 _YEAR_DAYS = 364

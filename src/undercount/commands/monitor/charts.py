@@ -24,13 +24,13 @@ def rises_chart(state: RegionState) -> Chart:
     ends, rates = _daily_rates(state)
     running_total = np.cumsum(rates * np.diff(ends, prepend=ends[0]))
     totals = running_total - np.interp(ends - WEEK, ends, running_total)
-    shown = ends >= max(day_of(state.rises[0].trend.start) - _DAYS_BEFORE, ends[0] + WEEK)
+    shown = ends >= max(day_of(state.rise_alerts[0].trend.start) - _DAYS_BEFORE, ends[0] + WEEK)
     traces = [Trace("reported", ends[shown], totals[shown], GREY)]
-    for rise in state.rises:
+    for rise in state.rise_alerts:
         during = shown & (ends >= day_of(rise.date)) & (ends <= (day_of(rise.ended) if rise.ended else ends))
-        is_first = rise is state.rises[0]
+        is_first = rise is state.rise_alerts[0]
         traces.append(Trace("episode", ends[during], totals[during], colour(1), in_legend=is_first))
-    days = np.array([day_of(rise.date) for rise in state.rises])
+    days = np.array([day_of(rise.date) for rise in state.rise_alerts])
     traces.append(Trace("rise flagged", days, np.interp(days, ends, totals), colour(1), "marks"))
     return Chart(
         "When the counts were rising",

@@ -11,9 +11,10 @@ from undercount.commands.monitor.options import Options
 from undercount.commands.monitor.present import QUESTION, SCHEMAS, add_alerts, add_monitoring
 from undercount.commands.monitor.storage import load_state, locked, read_state, save_state, stored_regions
 from undercount.commands.monitor.wording import monitor_warning, write_texts
-from undercount.commands.shared.analysis import corrected, late_reporting
+from undercount.commands.shared.analysis import prepare
 from undercount.commands.shared.call import Call
 from undercount.commands.shared.failures import recording_failure
+from undercount.commands.shared.joint_wording import led_by_trend
 from undercount.commands.shared.options import FitOptions
 from undercount.commands.shared.public import public_function
 from undercount.data.cleaning.records import RawRegion
@@ -27,8 +28,10 @@ from undercount.surveillance.alerts.predictors import JointPredictor, Predictor
 from undercount.surveillance.alerts.rises import KnownWeeks, weeks_as_published
 from undercount.surveillance.alerts.state import RegionState
 from undercount.surveillance.alerts.updating import Monitor, days_to_watch
+from undercount.surveillance.analysis import Findings
+from undercount.surveillance.joint.options import TrendOptions
 from undercount.surveillance.joint.settings import JointSettings
-from undercount.surveillance.late_reporting import LateReporting
+from undercount.surveillance.preparation import Preparation
 
 
 class _Method(NamedTuple):
@@ -41,6 +44,7 @@ class _Method(NamedTuple):
 
 class _Region(NamedTuple):
     counts: Counts
+    found: Findings
     record: RawRegion
     state: RegionState
     versions: list[KnownWeeks] | None = None
@@ -49,8 +53,7 @@ class _Region(NamedTuple):
 def run(call: Call, options: Options) -> Result:
     replay_from = None if options.replay_from is None else day_of(options.replay_from, "--replay-from")
     method, dataset = _method_and_data(call, options)
-    late = late_reporting(call, dataset.regions, options)
-    dataset = replace(dataset, regions=corrected(call, dataset.regions, late))
+    preparation, analysis = prepare(call, dataset.regions, call.disease)
     last_day = max(counts.last_day for counts in dataset.regions)
     if replay_from is not None and replay_from > last_day:
         raise InputError(
@@ -59,11 +62,16 @@ def run(call: Call, options: Options) -> Result:
         )
     folder = Path(options.state)
     with locked(folder):
-        regions = [_region(folder, counts, dataset, method) for counts in dataset.regions]
-        regions = _with_versions(regions, late, replay_from)
+        findings = {counts.region: found for counts, found in analysis.findings()}
+        regions = [
+            _region(folder, counts, findings[counts.region], dataset, method) for counts in analysis.counts
+        ]
+        regions = _with_versions(regions, preparation, replay_from)
         reports = []
         unannounced = []
-        for report, state in call.executor.map(partial(_update, method, replay_from, call.seed), regions):
+        updates = call.executor.map(partial(_update, method, replay_from, call.seed), regions)
+        for report, state in updates:
+            report.answers[-1] = led_by_trend(report.answers[-1], findings[report.region], call.disease)
             reports.append(report)
             if state:
                 save_state(folder, state)
@@ -86,7 +94,7 @@ def _method_and_data(call: Call, options: Options) -> tuple[_Method, Dataset]:
         # Reading comes first, since the data may name the disease.
         dataset = call.read(options.data)
         method = _Method(
-            predictor=JointPredictor(JointSettings(call.disease)),
+            predictor=JointPredictor(JointSettings(call.disease, **options.values_of(TrendOptions))),
             digest=_digest(call.disease.model_dump_json()),
             series=("cases", "admissions", "deaths"),
         )
@@ -112,29 +120,37 @@ def _digest(description: str) -> str:
     return hashlib.sha256(description.encode()).hexdigest()[:16]
 
 
-def _region(folder: Path, counts: Counts, dataset: Dataset, method: _Method) -> _Region:
+def _region(folder: Path, counts: Counts, found: Findings, dataset: Dataset, method: _Method) -> _Region:
     """With its stored state, or a new one."""
     state = _stored(folder, counts, dataset)
     if state is None:
         series = next((name for name in method.series if name in counts.raw), method.series[0])
         state = RegionState(region=counts.region, series=series, settings=method.digest)
-    record = replace(dataset.records[counts.region], population=counts.population)
-    return _Region(counts=counts, record=record, state=state)
+    # Each count is predicted from the counts alone. Samples of wastewater only inform the verdict.
+    record = replace(dataset.records[counts.region], population=counts.population, samples=None)
+    return _Region(counts=counts, found=found, record=record, state=state)
 
 
-def _with_versions(regions: Sequence[_Region], late: LateReporting, replay_from: int | None) -> list[_Region]:
+def _with_versions(
+    regions: Sequence[_Region], preparation: Preparation, replay_from: int | None
+) -> list[_Region]:
     watches = {
         each.counts.region: days_to_watch(each.counts, each.state, replay_from)
         for each in regions
         if each.state.series in each.counts.raw
     }
-    versions = weeks_as_published(late, watches)
+    versions = weeks_as_published(preparation, watches)
     return [each._replace(versions=versions.get(each.counts.region)) for each in regions]
 
 
 def _stored(folder: Path, counts: Counts, dataset: Dataset) -> RegionState | None:
     found = load_state(folder, counts.region)
-    if found or len(dataset.regions) > 1 or dataset.records[counts.region].raw_series[0].unit.path:
+    if (
+        found
+        or len(dataset.regions) > 1
+        or not counts.raw
+        or dataset.records[counts.region].raw_series[0].unit.path
+    ):
         return found
     # A file without a region column names its region, and downloads are often named after their day. Such a
     # region is known by its past counts.
@@ -166,12 +182,13 @@ def _update(
             versions=region.versions,
         )
         watcher.use_settings(method.digest)
-        watcher.catch_up(counts, replay_from)
+        trend = region.found.trend
+        watcher.catch_up(counts, trend.verdict if trend else None, replay_from)
         if not state.outlooks:
             raise NoSignal("There are too few counts to predict from yet.")
         write_texts(watcher)
         add_monitoring(
-            report, state, [*map(monitor_warning, watcher.notices), *counts.cautions(state.series)]
+            report, state, trend, [*map(monitor_warning, watcher.notices), *counts.cautions(state.series)]
         )
         return report, state
     add_alerts(report, region.state)

@@ -12,9 +12,11 @@ from undercount.commands.shared.options import (
     LateReportOptions,
     OptionalModel,
     OutputFlags,
+    WastewaterOptions,
 )
 from undercount.days import DateLike
 from undercount.options import Option
+from undercount.surveillance.joint.options import TrendOptions
 
 if TYPE_CHECKING:
     from undercount.report.result import Result
@@ -37,7 +39,7 @@ class MonitorFlags(OutputFlags):
 
 
 @dataclass(frozen=True)
-class Options(LateReportOptions, FitOptions, DataOptions):
+class Options(TrendOptions, LateReportOptions, FitOptions, WastewaterOptions, DataOptions):
     """Is today's count a surprise?
 
     Scores each new count against the prediction made before it, and predicts again. Raises one alert for

@@ -11,10 +11,11 @@ from undercount.commands.monitor.charts import (
     rises_chart,
     scores_chart,
 )
-from undercount.commands.monitor.wording import RISE_RULE, growth_fact, rise_fact, rise_headline, rise_note
+from undercount.commands.monitor.wording import RISE_RULE, rise_fact, rise_headline, rise_note
 from undercount.report.contents import Answer, Fact, RegionReport
 from undercount.report.numbers import interval_fact, people
 from undercount.surveillance.alerts.state import RegionState, Score
+from undercount.surveillance.joint.growth import Trend
 
 QUESTION = "Is today's count a surprise?"
 SCHEMAS = {
@@ -55,7 +56,7 @@ def _alerts(state: RegionState) -> list[_Alert]:
             rise_note(each.trend),
             not each.announced,
         )
-        for each in state.rises
+        for each in state.rise_alerts
     ]
     return sorted(surprises + rises, key=lambda alert: alert.date)
 
@@ -84,10 +85,12 @@ def add_alerts(report: RegionReport, state: RegionState) -> None:
     report.listings["Alerts"] = [["Date", "Observed", "Threshold", "Kind", "Closer look"], *rows]
 
 
-def add_monitoring(report: RegionReport, state: RegionState, warnings: Sequence[str]) -> None:
+def add_monitoring(
+    report: RegionReport, state: RegionState, trend: Trend | None, warnings: Sequence[str]
+) -> None:
     """Add everything about one region, whose state holds at least one forecast."""
     add_alerts(report, state)
-    if state.rises:
+    if state.rise_alerts:
         report.charts.append(rises_chart(state))
     if state.scores:
         _add_predictions(report, state)
@@ -95,13 +98,13 @@ def add_monitoring(report: RegionReport, state: RegionState, warnings: Sequence[
     if state.nested_bands:
         report.charts.append(nested_bands_chart(state, state.nested_bands))
     report.charts.append(forecasts_chart(state))
-    forecast = state.outlooks[-1]
+    forecast, rise = state.outlooks[-1], state.open_rise
     new_anomalies = [alert for alert in state.alerts if alert.kind == "anomaly" and not alert.announced]
     report.answers.append(
         Answer(
             report.region,
             "ok",
-            f"{rise_headline(state)} {_headline(state, new_anomalies)}".strip(),
+            f"{rise_headline(state, trend)} {_headline(state, new_anomalies)}".strip(),
             converged=forecast.converged,
             numbers={
                 "series": state.series,
@@ -110,9 +113,9 @@ def add_monitoring(report: RegionReport, state: RegionState, warnings: Sequence[
                 "rare": sum(alert.kind == "rare" for alert in state.alerts),
                 "anomalies": sum(alert.kind == "anomaly" for alert in state.alerts),
                 "new_anomalies": [alert.date for alert in new_anomalies],
-                "rises": len(state.rises),
-                "new_rises": [rise.date for rise in state.rises if not rise.announced],
-                "rising_since": state.open_rise.date if state.open_rise else None,
+                "rises": len(state.rise_alerts),
+                "new_rises": [each.date for each in state.rise_alerts if not each.announced],
+                "rising_since": rise.date if rise and rise.is_alert else None,
                 "new_alerts": sum(alert.is_new for alert in _alerts(state)),
             },
             assumptions=[RISE_RULE, _RULE],
@@ -166,8 +169,6 @@ def _facts(state: RegionState, new_anomalies: Sequence[Score]) -> list[Fact]:
     if len(new_anomalies) > _MOST_DATES_SHOWN:
         dates += " and earlier"
     facts = [rise_fact(state), Fact("New anomalies", dates or "none", len(new_anomalies))]
-    if state.trend:
-        facts.append(growth_fact(state.trend))
     if state.scores:
         last = state.scores[-1]
         facts += [
@@ -179,5 +180,5 @@ def _facts(state: RegionState, new_anomalies: Sequence[Score]) -> list[Fact]:
         *facts,
         interval_fact("Next 7 days (95%)", running_totals[:, 6], people),
         Fact("So far", f"{len(_alerts(state))} alert(s) in {len(state.scores)} scored count(s)"),
-        Fact("Fit", state.summary),
+        *([Fact("Fit", state.summary)] if state.summary else []),
     ]

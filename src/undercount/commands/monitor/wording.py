@@ -7,27 +7,26 @@ import numpy as np
 from undercount.days import iso
 from undercount.report.contents import Fact
 from undercount.report.fits import fit_warning
-from undercount.report.numbers import interval_text, two_places
+from undercount.surveillance import tuning
 from undercount.surveillance.alerts.predictors import (
     ChangePointTest,
     CountsEndEarlier,
     CountsRevised,
-    FitSummary,
-    FittedModel,
     FollowUp,
-    LatestRt,
     MonitorNotice,
     ReplayTooEarly,
     RtComparison,
     SettingsChanged,
 )
-from undercount.surveillance.alerts.rises import LEAST_GROWTH, LONG, SHORT
-from undercount.surveillance.alerts.state import RegionState, Trend
+from undercount.surveillance.alerts.rises import LEAST_GROWTH
+from undercount.surveillance.alerts.state import RegionState, WeeklyGrowth
 from undercount.surveillance.alerts.updating import Monitor
+from undercount.surveillance.joint.growth import Trend
 
 RISE_RULE = (
-    f"A rise is growth of over {LEAST_GROWTH:.0%} a week, through the last {SHORT} or {LONG} weeks, that "
-    "chance does not explain. It raises one alert, and there is no other until the growth has stopped."
+    f"A rise is growth of over {LEAST_GROWTH:.0%} a week, through the last {tuning.SHORT_RISE_WEEKS} or "
+    f"{tuning.LONG_RISE_WEEKS} weeks, that chance does not explain. It raises one alert, and there is no "
+    "other until the growth has stopped."
 )
 _Z_95 = 1.96
 
@@ -35,7 +34,8 @@ _Z_95 = 1.96
 def write_texts(monitor: Monitor) -> None:
     """Put into the state what this run's fits found. A run without a fit leaves the last one's texts."""
     if monitor.latest:
-        monitor.state.summary = _summary(monitor.latest.summary)
+        model = monitor.latest.summary
+        monitor.state.summary = f"Model {model.name}, with {model.changes} later period(s)." if model else ""
         monitor.state.warnings = [fit_warning(notice) for notice in monitor.latest.notices]
     for anomaly, follow_up in monitor.follow_ups:
         anomaly.note = _note(follow_up)
@@ -65,16 +65,6 @@ def monitor_warning(notice: MonitorNotice) -> str:
             assert_never(notice)
 
 
-def _summary(summary: FitSummary) -> str:
-    match summary:
-        case LatestRt():
-            return f"Rt is {interval_text(summary.band, two_places)}."
-        case FittedModel():
-            return f"Model {summary.name}, with {summary.changes} later period(s)."
-        case _:
-            assert_never(summary)
-
-
 def _note(follow_up: FollowUp) -> str:
     match follow_up:
         case RtComparison():
@@ -96,44 +86,43 @@ def _note(follow_up: FollowUp) -> str:
             assert_never(follow_up)
 
 
-def _growth(trend: Trend, sign: str = "+") -> str:
-    """The change in a week, with its 95% interval. `sign` is that of a format specification."""
-    rate, lower, upper = np.expm1(trend.rate + _Z_95 * trend.standard_error * np.array([0, -1, 1]))
-    return f"{rate:{sign}.0%} ({lower:{sign}.0%} to {upper:{sign}.0%})"
+def rise_note(growth: WeeklyGrowth) -> str:
+    """The evidence for an alert: the change in a week, with its 95% interval."""
+    rate, lower, upper = np.expm1(growth.rate + _Z_95 * growth.standard_error * np.array([0, -1, 1]))
+    change = f"{rate:.0%} ({lower:.0%} to {upper:.0%})"
+    return f"From {growth.start} to {growth.end}, the counts grew by {change} a week."
 
 
-def rise_note(trend: Trend) -> str:
-    """The evidence for an alert."""
-    return f"From {trend.start} to {trend.end}, the counts grew by {_growth(trend, sign='-')} a week."
-
-
-def rise_headline(state: RegionState) -> str:
-    """About the latest episode, if it is new or has not ended. Otherwise it is empty."""
-    if not state.rises:
-        return ""
-    rise = state.rises[-1]
+def rise_headline(state: RegionState, trend: Trend | None) -> str:
+    """About the latest episode, if it is new or has not ended, and how it fits with the verdict."""
+    is_growing = trend is not None and trend.verdict in ("growing", "likely growing")
+    rise = state.rises[-1] if state.rises else None
+    if rise is None or (rise.ended and (rise.announced or not rise.is_alert)):
+        return (
+            "The weekly counts do not yet show the sustained growth that raises an alert."
+            if is_growing
+            else ""
+        )
     if rise.ended:
-        return "" if rise.announced else f"There was a RISE from {rise.date}, which was over by {rise.ended}."
-    opening = (
-        f"The RISE in {state.series} that was flagged on {rise.date} is not yet known to be over."
-        if rise.announced
-        else f"There is a new RISE in {state.series}, flagged on {rise.date}."
-    )
-    # An episode is closed some weeks after its peak, so the latest trend must speak for today.
-    if rise.date == state.outlooks[-1].as_of or state.trend is None:
-        return f"{opening} {rise_note(rise.trend)}"
-    return (
-        f"{opening} In the weeks to {state.trend.end}, the counts changed by {_growth(state.trend)} a week."
-    )
+        return f"There was a RISE from {rise.date}, which was over by {rise.ended}."
+    if not rise.is_alert:
+        return f"{rise_note(rise.trend)} That growth was past when monitoring began, so it is no alert."
+    is_today = rise.date == state.outlooks[-1].as_of
+    if rise.announced:
+        opening = f"The RISE in {state.series} that was flagged on {rise.date} is not yet known to be over."
+    elif is_today or is_growing:
+        opening = f"There is a new RISE in {state.series}, flagged on {rise.date}."
+    else:
+        opening = f"An earlier RISE in {state.series}, flagged for {rise.date}, had not been reported yet."
+    text = f"{opening} {rise_note(rise.trend)}"
+    if trend and not is_growing:
+        text += " A rise is about the counts of past weeks, and the verdict about the latest infections."
+    return text
 
 
 def rise_fact(state: RegionState) -> Fact:
     """Whether an episode is under way. An overview sorts new ones first."""
     rise = state.open_rise
-    if rise is None:
+    if rise is None or not rise.is_alert:
         return Fact("Rise", "none", 0)
     return Fact("Rise", "flagged earlier", 1) if rise.announced else Fact("Rise", "new", 2)
-
-
-def growth_fact(trend: Trend) -> Fact:
-    return Fact("Weekly growth (95%)", _growth(trend), trend.rate)

@@ -4,9 +4,10 @@ from collections.abc import Mapping
 
 from undercount.commands.nowcast.options import Options
 from undercount.commands.nowcast.present import QUESTION, SCHEMAS, SeriesNowcast, add_nowcasts
-from undercount.commands.shared.analysis import prepare_nowcasts
+from undercount.commands.shared.analysis import nowcasters_for, prepare
 from undercount.commands.shared.call import Call
 from undercount.commands.shared.failures import recording_failure
+from undercount.commands.shared.joint_wording import led_by_trend
 from undercount.commands.shared.public import public_function
 from undercount.errors import InputError, NoSignal
 from undercount.report.contents import RegionReport
@@ -20,7 +21,8 @@ _EARLIER_DRAWS = 300
 
 
 def run(call: Call, options: Options) -> Result:
-    regions, nowcasters = prepare_nowcasts(call, options.data, options.vintages, options)
+    preparation, analysis = prepare(call, call.read(options.data).regions, call.nearest_disease)
+    nowcasters = nowcasters_for(call, preparation, analysis.counts, options)
     published_by = call.read_options().published_by
     present = {name: nowcaster.completeness(published_by) for name, nowcaster in nowcasters.items()}
     if not any(present.values()):
@@ -29,8 +31,9 @@ def run(call: Call, options: Options) -> Result:
             "so the delays cannot be learned. Add more versions, at least as far apart as the dates are."
         )
     earlier = {name: _earlier_nowcasts(nowcasters[name], each) for name, each in present.items() if each}
+    findings = {counts.region: found for counts, found in analysis.findings()}
     reports = []
-    for counts in regions:
+    for counts in analysis.counts:
         region, report = counts.region, RegionReport(counts.region)
         reports.append(report)
         with recording_failure(report, counts):
@@ -41,7 +44,8 @@ def run(call: Call, options: Options) -> Result:
             ]
             if not own:
                 raise NoSignal("It has too few recent counts that were published more than once.")
-            add_nowcasts(report, own, options)
+            add_nowcasts(report, own, options, counts, findings[region].latest_week)
+        report.answers[-1] = led_by_trend(report.answers[-1], findings[region], preparation.disease)
     return call.result(QUESTION, SCHEMAS, reports)
 
 

@@ -3,14 +3,15 @@
 from dataclasses import KW_ONLY, dataclass
 from typing import Annotated
 
-from undercount.commands.shared.options import DataArgument, DataOptions
+from undercount.commands.shared.options import DataArgument, DataOptions, WastewaterOptions
 from undercount.data.options import Source
 from undercount.options import Option
+from undercount.surveillance.joint.options import TrendOptions
 from undercount.surveillance.nowcast.options import NowcastOptions
 
 
 @dataclass(frozen=True)
-class Options(NowcastOptions, DataOptions):
+class Options(NowcastOptions, TrendOptions, WastewaterOptions, DataOptions):
     """What will the recent counts be once the late reports are in?
 
     Learns the reporting delays from a triangle, from versions, or from a line list with dates of report.

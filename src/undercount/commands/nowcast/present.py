@@ -1,21 +1,22 @@
 """Presents nowcasts."""
 
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from typing import Any, NamedTuple
 
 import numpy as np
 
 from undercount.arrays import Floats, Ints
+from undercount.data.counts import Counts
 from undercount.days import iso
 from undercount.report.charts import GREY, Chart, Trace, colour
 from undercount.report.contents import Answer, Fact, RegionReport
 from undercount.report.numbers import interval_fact, interval_numbers, interval_text, people, percent
 from undercount.report.tables import dates
-from undercount.surveillance.forecast.weeks import LEVELS
 from undercount.surveillance.nowcast.nowcaster import PastNowcast
 from undercount.surveillance.nowcast.options import NowcastOptions
 from undercount.surveillance.nowcast.predictive import Nowcast, moving_sums
 from undercount.surveillance.nowcast.shares import Completeness
+from undercount.surveillance.weeks import BAND, LEVELS, LatestWeek
 
 QUESTION = "What will the recent counts be once the late reports are in?"
 SCHEMAS = {
@@ -23,7 +24,6 @@ SCHEMAS = {
     "nowcast_quantiles": ("region", "series", "date", "quantile", "value"),
     "delays": ("region", "series", "date", "delay", "share_reported"),
 }
-_BAND = [LEVELS.index(level) for level in (0.5, 0.05, 0.95)]
 _DAYS_SHOWN = 70
 _LEAST_DATES_SHOWN = 12
 # With fewer past estimates than this, the prior has most of the say in the intervals.
@@ -40,14 +40,21 @@ class SeriesNowcast(NamedTuple):
     earlier: Sequence[PastNowcast]
 
 
-def add_nowcasts(report: RegionReport, found: Sequence[SeriesNowcast], options: NowcastOptions) -> None:
+def add_nowcasts(
+    report: RegionReport,
+    found: Sequence[SeriesNowcast],
+    options: NowcastOptions,
+    counts: Counts,
+    latest: Mapping[str, LatestWeek],
+) -> None:
     """Add the tables, charts and answer of one region."""
-    sentences, facts, warnings = [], [], []
+    sentences, facts = [], []
+    warnings = [suspect.sentence(name) for name, suspect in counts.suspects.items()]
     numbers: dict[str, Any] = {"as_of": iso(found[0].completeness.published)}
     for series in found:
         name, completeness, nowcast, earlier = series
         quantiles = nowcast.quantiles(LEVELS)
-        band = quantiles[:, _BAND].T
+        band = quantiles[:, BAND].T
         _add_tables(report, series, quantiles)
         days = options.sum_days or round(completeness.period)
         report.charts += [_counts_chart(series, band, days), _delay_chart(name, completeness)]
@@ -61,7 +68,11 @@ def add_nowcasts(report: RegionReport, found: Sequence[SeriesNowcast], options: 
             f"{_span(days, last_date)}, expect about {people(median)} {name} ({people(lower)} to "
             f"{people(upper)}), against {people(reported)} reported so far."
         )
-        facts += [interval_fact(f"{name.capitalize()}, latest", band[:, -1], people), *_facts(series)]
+        facts.append(interval_fact(f"{name.capitalize()}, latest", band[:, -1], people))
+        week = latest.get(name)
+        if week and week.band is not None and days != 7 and options.max_delay is None:
+            facts.append(Fact(f"{name.capitalize()}, latest week", interval_text(week.band, people)))
+        facts += _facts(series)
         numbers[name] = {"date": iso(last_date), "reported": reported, **interval_numbers(band[:, -1])}
         if completeness.past_nowcasts < _FEW_PAST_NOWCASTS:
             warnings.append(
@@ -89,7 +100,7 @@ def add_nowcasts(report: RegionReport, found: Sequence[SeriesNowcast], options: 
 def _add_tables(report: RegionReport, series: SeriesNowcast, quantiles: Floats) -> None:
     name, completeness, nowcast, _ = series
     key = {"region": report.region, "series": name}
-    band = dict(zip(("median", "lower", "upper"), quantiles[:, _BAND].T, strict=True))
+    band = dict(zip(("median", "lower", "upper"), quantiles[:, BAND].T, strict=True))
     report.add_rows("nowcast", key | {"date": dates(nowcast.dates), "reported": nowcast.reported} | band)
     long = {
         "date": dates(np.repeat(nowcast.dates, len(LEVELS))),
@@ -127,7 +138,7 @@ def _facts(series: SeriesNowcast) -> list[Fact]:
     hits = [
         hit
         for past in earlier
-        for hit in past.covers(0.9)[past.is_settled & (np.ptp(past.quantiles[:, _BAND], axis=1) > 0)]
+        for hit in past.covers(0.9)[past.is_settled & (np.ptp(past.quantiles[:, BAND], axis=1) > 0)]
     ]
     if hits:
         facts.append(
@@ -180,7 +191,7 @@ def _delay_chart(name: str, completeness: Completeness) -> Chart:
 def _earlier_chart(series: SeriesNowcast, days: int) -> Chart:
     name, completeness, _, earlier = series
     traces = [
-        Trace(f"as of {iso(past.day)}", past.dates, past.quantiles[:, _BAND].T, colour(index + 1))
+        Trace(f"as of {iso(past.day)}", past.dates, past.quantiles[:, BAND].T, colour(index + 1))
         for index, past in enumerate(earlier)
     ]
     return Chart(
@@ -197,7 +208,7 @@ def _earlier_listing(earlier: Sequence[PastNowcast]) -> list[list[str]]:
             iso(past.day),
             iso(past.dates[-1]),
             people(past.frozen[-1]),
-            interval_text(past.quantiles[-1, _BAND], people),
+            interval_text(past.quantiles[-1, BAND], people),
             people(past.observed[-1]) + ("" if past.is_settled[-1] else " so far"),
         ]
         for past in earlier

@@ -7,6 +7,7 @@ from functools import partial
 
 from undercount.commands.quarantine.options import Options
 from undercount.commands.quarantine.present import QUESTION, SCHEMAS, add_quarantine
+from undercount.commands.shared.analysis import warn_of_incomplete_days
 from undercount.commands.shared.call import Call
 from undercount.commands.shared.failures import recording_failure
 from undercount.commands.shared.public import public_function
@@ -27,6 +28,7 @@ from undercount.tasks import ParallelMap
 
 def run(call: Call, options: Options) -> Result:
     regions = call.read(options.data).regions
+    warn_of_incomplete_days(call, regions)
     reopenings = _reopenings(call, options.reopening, regions)
     _check_regions(regions, reopenings, options.recovery_days)
     settings = QsirOptions(**options.values_of(QsirOptions))

@@ -113,6 +113,14 @@ class Call:
                 )
         return self._disease
 
+    @property
+    def nearest_disease(self) -> Disease:
+        """As `disease`, but silently, and with the default for a name in --disease that has no preset."""
+        given = cast(DataOptions, self.options).disease
+        if given is None or _is_only_a_name(given):
+            given = preset_for(self._named_disease if given is None else str(given)) or DEFAULT_DISEASE
+        return load_disease(given)
+
     def read_options(self, model_series: Mapping[str, bool] | None = None) -> ReadOptions:
         """The reader needs only a disease's name, so `check` can take one that has no preset."""
         keywords = self.options.values_of(SelectionOptions) | self.options.values_of(FormatOptions)
@@ -121,10 +129,8 @@ class Call:
         given = cast(DataOptions, self.options).disease
         if given is None:
             return read_options(keywords, model_series=model_series)
-        if isinstance(given, str | Path):
-            is_bare_name = re.fullmatch(r"[\w -]+", str(given)) and not Path(given).exists()
-            if is_bare_name and given not in built_in("diseases"):
-                return read_options(keywords | {"disease": str(given)}, model_series=model_series)
+        if _is_only_a_name(given):
+            return read_options(keywords | {"disease": str(given)}, model_series=model_series)
         disease = load_disease(given)
         return read_options(keywords | {"disease": disease.name}, disease.usual_series, model_series)
 
@@ -211,6 +217,13 @@ class Call:
             fit_file=fit_file,
         )
         return Result(run, self._checkpoints, self.executor.map_locally)
+
+
+def _is_only_a_name(disease: object) -> bool:
+    """Whether --disease is neither a preset nor a file, and so can only pick among the data's diseases."""
+    if not isinstance(disease, str | Path) or disease in built_in("diseases"):
+        return False
+    return bool(re.fullmatch(r"[\w -]+", str(disease))) and not Path(disease).exists()
 
 
 def _serially(task: Callable[[Item, ParallelMap], RegionReport], region: Item) -> RegionReport:

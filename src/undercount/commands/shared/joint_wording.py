@@ -1,12 +1,24 @@
-"""The words for the joint method's notices, and the labels of its tables and charts."""
+"""The words for the joint method's notices and labels, and the verdict with which other answers open."""
 
+from dataclasses import replace
 from typing import NamedTuple, assert_never
 
 from undercount.choices import DatedBy
 from undercount.days import day_of, iso
-from undercount.report.numbers import percent
+from undercount.model.disease import Disease
+from undercount.report.contents import Answer, Fact
+from undercount.report.numbers import interval_text, percent, two_places
+from undercount.report.trend import findings_numbers, trend_facts, verdict_sentence, why_no_trend
+from undercount.surveillance.analysis import Findings
 from undercount.surveillance.joint import notices
 from undercount.surveillance.joint.sensitivity import Sensitivity
+
+_SOURCES: dict[notices.RatioSource, str] = {
+    "given": "as given",
+    "preset": "the preset's, not adjusted for age",
+    "age-adjusted": "adjusted for age",
+    "age-predicted": "for the ages that are usual at this level of development",
+}
 
 
 class Terms(NamedTuple):
@@ -39,12 +51,6 @@ _TERMS = {
     "visit_share": Terms(
         "share", "visit shares", ratio="share of visits for each infection", event="a visit"
     ),
-}
-_SOURCES: dict[notices.RatioSource, str] = {
-    "given": "as given",
-    "preset": "the preset's, not adjusted for age",
-    "age-adjusted": "adjusted for age",
-    "age-predicted": "for the ages that are usual at this level of development",
 }
 
 
@@ -267,3 +273,25 @@ def further_data_label(data: notices.FurtherData) -> str:
             return f"the exact {terms(series).ratio}"
         case _:
             assert_never(data)
+
+
+def led_by_trend(answer: Answer, found: Findings, disease: Disease) -> Answer:
+    """The answer of `nowcast`, `forecast` or `monitor`, after the verdict that `estimate` gives."""
+    answer = replace(answer, numbers={**answer.numbers, **findings_numbers(found)})
+    if found.trend is None or found.rt is None:
+        warning = f"There is no verdict on whether infections are growing. {why_no_trend(found)}"
+        return replace(answer, warnings=[*answer.warnings, warning])
+    if answer.status != "ok":
+        return answer
+    source = f"The trend and Rt are those that `estimate` gives, with the delays of {disease.name}."
+    return replace(
+        answer,
+        headline=f"{verdict_sentence(found.trend)} {answer.headline}",
+        facts=[
+            *trend_facts(found.trend),
+            Fact("Latest Rt", interval_text(found.rt, two_places)),
+            *answer.facts,
+        ],
+        assumptions=[*answer.assumptions, source, *map(assumption_sentence, found.assumptions)],
+        warnings=[*answer.warnings, *map(warning_sentence, found.warnings)],
+    )

@@ -9,6 +9,7 @@ from dataclasses import replace
 
 from undercount.choices import DeterministicEngine
 from undercount.commands.shared.ages import divided_by_age, has_ages
+from undercount.commands.shared.analysis import warn_of_incomplete_days
 from undercount.commands.shared.call import Call
 from undercount.commands.shared.options import Data, FitOptions, ModelSource, SubPeriodOptions
 from undercount.compartmental.assimilation.options import AnnealingOptions
@@ -105,6 +106,7 @@ def read_for_model(call: Call, data: Data, choice: ModelChoice, *, totals: bool 
     known = dict.fromkeys(as_declared(choice.model).compartments, True) | choice.series()
     regions = call.read(data, known, by_age=by_age).regions
     check_pairing(call, regions, choice)
+    warn_of_incomplete_days(call, regions)
     if by_age:
         regions = [divided_by_age(call, choice.model, counts) for counts in regions]
     for counts in regions if by_age else regions[:1]:

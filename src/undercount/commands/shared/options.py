@@ -11,8 +11,8 @@ from undercount.compartmental.mdl.options import MdlOptions
 from undercount.data.options import FormatOptions, SelectionOptions, Source
 from undercount.days import DateLike
 from undercount.errors import InputError
-from undercount.options import Option, OptionGroup
-from undercount.surveillance.joint.options import JointOptions
+from undercount.options import Definition, Option, OptionGroup, definitions_of
+from undercount.surveillance.joint.options import JointOptions, TrendOptions
 
 if TYPE_CHECKING:
     from undercount.model.disease import Disease
@@ -46,7 +46,7 @@ ModelPopulation: TypeAlias = Annotated[
 class OutputFlags(OptionGroup):
     """What only the command line takes. In Python, `Result.save` does this."""
 
-    heading = "Running"
+    heading = "Results"
 
     out: Annotated[
         Path | None, Option("Also write the tables, summary.json and report.html here.", "DIR")
@@ -157,13 +157,14 @@ class LateReportOptions(OptionGroup):
 class EstimatorOptions(JointOptions):
     """What `estimate` and `brief` share."""
 
+    heading = JointOptions.heading
+
     serology: Annotated[
         Source | None, Option("Serosurveys: region, start, end, n, prevalence, lower, upper, assay.", "FILE")
     ] = None
     prevalence: Annotated[
         Source | None, Option("Swab surveys of current infection, with the columns of --serology.", "FILE")
     ] = None
-    pooling: Annotated[bool, Option("Let regions borrow strength from each other.")] = True
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -234,7 +235,7 @@ class SubPeriodOptions(MdlOptions):
 
 
 @dataclass(frozen=True, kw_only=True)
-class ForecasterOptions(LateReportOptions, FitOptions, WastewaterOptions, DataOptions):
+class ForecasterOptions(TrendOptions, LateReportOptions, FitOptions, WastewaterOptions, DataOptions):
     """What `forecast` and `backtest` share."""
 
     weeks: Annotated[
@@ -269,3 +270,33 @@ class AgeOptions(OptionGroup):
             default_text="the model's own, else those of the files",
         ),
     ] = None
+
+
+def flags_of(command: type[OptionGroup]) -> dict[str, Definition]:
+    """A command's options on the command line, the usual ones first, as `--help` and the manual list them."""
+    definitions = definitions_of(command)
+    if issubclass(command, RunOptions):
+        definitions |= definitions_of(command.flags)
+    # The command's own options come first. Those of its methods go where the empty heading is.
+    headings = [
+        None,
+        OutputFlags.heading,
+        SelectionOptions.heading,
+        "",
+        TrendOptions.heading,
+        FormatOptions.heading,
+        RunOptions.heading,
+    ]
+
+    def place(each: Definition) -> tuple[int, int]:
+        usual = ("disease", "population", "region", "until")
+        return (
+            headings.index(each.heading if each.heading in headings else ""),
+            usual.index(each.keyword) if each.keyword in usual and each.heading else len(usual),
+        )
+
+    return {
+        each.keyword: each
+        for each in sorted(definitions.values(), key=place)
+        if not each.option.is_python_only
+    }

@@ -11,7 +11,7 @@ from typing import NamedTuple
 import numpy as np
 
 from undercount.arrays import Bools, Floats, Ints
-from undercount.data.counts import Repair, Series
+from undercount.data.counts import Repair, Series, Suspect
 from undercount.days import iso
 
 # A count is judged against this many spans on each side. If they are days, that is long enough to hold
@@ -315,21 +315,26 @@ def _spread_backlogs(name: str, series: Series, log: list[Repair]) -> Series:
     return replace(series, count=count)
 
 
-def without_last_backlog(series: Series) -> Series:
-    """Lower a jump in the last two spans to the median of the 14 before, unless it covers a week or more.
+def last_backlog(series: Series) -> Suspect | None:
+    """A jump in the last two counts, of less than a week each, beside the median of the 14 before.
 
-    This is for a forecast, which cannot wait to see whether the jump starts a wave. Unlike the repairs, it
-    drops the excess and logs nothing.
+    Only later counts can show whether it starts a wave, so it is flagged and not repaired.
     """
     rate = series.count / series.days
-    count = series.count.copy()
+    found = {}
     for index in range(max(len(series) - 2, 2 * _NEIGHBOURS + 1), len(series)):
         before = rate[index - 2 * _NEIGHBOURS : index]
         usual = np.median(before) * series.days[index]
+        excess = series.count[index] - usual
         stands_out = rate[index] > _BACKLOG_RATIO * _second_highest(before.tolist())
-        if series.days[index] < 7 and stands_out and count[index] - usual > _LEAST_EXCESS:
-            count[index] = usual
-    return replace(series, count=count)
+        # As in `_spread_backlogs`. A jump from almost nothing is the start of an outbreak.
+        earlier = series.count[:index][series.end[:index] >= series.end[index] - _BACKLOG_DAYS].sum()
+        if series.days[index] < 7 and stands_out and _LEAST_EXCESS < excess <= 2 * earlier:
+            found[index] = usual
+    if not found:
+        return None
+    rows = list(found)
+    return Suspect("backlog", series.end[rows], series.count[rows], np.array(list(found.values())))
 
 
 def _neighbouring_rates(series: Series, rate: Floats, index: int) -> list[float]:

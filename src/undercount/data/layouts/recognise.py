@@ -24,7 +24,6 @@ from undercount.data.columns.row_dates import RowDates, date_columns, read_row_d
 from undercount.data.files.table import Column, Table
 from undercount.data.layouts.dates_across import columns_headed_by_dates, read_dates_across
 from undercount.data.layouts.dates_down import read_dates_down
-from undercount.data.layouts.incomplete_days import warn_if_last_days_incomplete
 from undercount.data.layouts.line_list import is_line_list, read_line_list
 from undercount.data.layouts.raw_series import ParsedTable
 from undercount.data.layouts.versions import (
@@ -145,7 +144,6 @@ def _parse_layout(table: Table, options: ReadOptions) -> ParsedTable:
         # In a line list, outcomes have dates of their own.
         has_own_dates = raw.metadata.counts_rows and raw.metadata.series in OUTCOME_SERIES
         raw.metadata.dated_by = "event" if has_own_dates else dated_by
-    warn_if_last_days_incomplete(table, dates.column, parsed.raw_series, options)
     return parsed
 
 

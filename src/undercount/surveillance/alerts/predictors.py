@@ -7,14 +7,12 @@ from typing import Protocol, TypeAlias
 
 import numpy as np
 
-from undercount.arrays import Floats
 from undercount.compartmental.fit.notices import FitNotice
 from undercount.data.counts import Counts
 from undercount.errors import NoSignal
-from undercount.inference.estimates import quantiles
 from undercount.inference.predictive import PredictiveMixture
 from undercount.surveillance.alerts.state import WarmStart
-from undercount.surveillance.joint.prediction import PredictiveBatch, predictive_batches
+from undercount.surveillance.joint.posterior import Posterior
 from undercount.surveillance.joint.settings import JointSettings
 
 # After an anomaly, Rt is compared with its value this many days before.
@@ -25,19 +23,9 @@ _LEAST_RECENT_COUNTS = 20
 
 
 @dataclass(frozen=True)
-class LatestRt:
-    # The median and the 90% interval.
-    band: Floats
-
-
-@dataclass(frozen=True)
 class FittedModel:
     name: str
     changes: int
-
-
-# Where the fit behind a prediction stands.
-FitSummary: TypeAlias = LatestRt | FittedModel
 
 
 @dataclass(frozen=True)
@@ -73,7 +61,8 @@ class Update:
     # The days in each of the counts that the dispersion describes.
     days_per_count: float = 1.0
     converged: bool
-    summary: FitSummary
+    # Only for a compartmental model.
+    summary: FittedModel | None = None
     # Only after an anomaly.
     follow_up: FollowUp | None
     notices: Sequence[FitNotice] = ()
@@ -132,31 +121,31 @@ class JointPredictor:
     ) -> Update:
         counts = _recent_counts(counts, series)
         first_day = int(counts.series[series].dated().start.min(initial=days[0]))
-        prediction = next(self._predictions(counts, series, range(first_day, days.stop), rng))
-        rt_now = prediction.rt[:, -1]
-        rt_before = prediction.rt[:, max(0, counts.days - 1 - _COMPARISON_DAYS)]
+        posterior = Posterior(counts, self.settings, int(rng.integers(2**32)))
+        follow_up = None
+        if after_anomaly:
+            rt_before = posterior.rt[:, max(0, counts.days - 1 - _COMPARISON_DAYS)]
+            follow_up = RtComparison(float(np.mean(posterior.rt[:, -1] > rt_before)))
         return Update(
-            predictive=prediction.mixtures[series].select(slice(days.stop - first_day)),
+            predictive=_projected(posterior, series, range(first_day, days.stop), rng),
             first_day=first_day,
-            converged=prediction.converged,
-            summary=LatestRt(quantiles(rt_now)),
-            follow_up=RtComparison(float(np.mean(rt_now > rt_before))) if after_anomaly else None,
+            converged=posterior.mode.converged,
+            follow_up=follow_up,
         )
 
     def batches(
         self, counts: Counts, series: str, days: range, warm_start: WarmStart | None, rng: np.random.Generator
     ) -> Iterator[PredictiveMixture]:
-        for prediction in self._predictions(_recent_counts(counts, series), series, days, rng):
-            yield prediction.mixtures[series].select(slice(len(days))).total()
+        posterior = Posterior(_recent_counts(counts, series), self.settings)
+        while True:
+            yield _projected(posterior, series, days, rng).total()
 
-    def _predictions(
-        self, counts: Counts, series: str, days: range, rng: np.random.Generator
-    ) -> Iterator[PredictiveBatch]:
-        horizon = max(0, days[-1] - counts.last_day)
-        for prediction in predictive_batches(counts, self.settings, horizon, rng, since=days[0]):
-            if series not in prediction.mixtures:
-                raise NoSignal(f"There are too few {series} to predict from.")
-            yield prediction
+
+def _projected(posterior: Posterior, series: str, days: range, rng: np.random.Generator) -> PredictiveMixture:
+    by_series = posterior.project(days, rng).counts
+    if series not in by_series:
+        raise NoSignal(f"There are too few {series} to predict from.")
+    return by_series[series]
 
 
 def _recent_counts(counts: Counts, series: str) -> Counts:

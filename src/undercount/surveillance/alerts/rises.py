@@ -1,9 +1,11 @@
 """Says when an episode of sustained growth begins, which is the alert `rise`, and when it is over.
 
-Whole weeks cancel the effects of weekdays. A total has the negative binomial variance, mean + dispersion *
-mean², with the dispersion of the weeks before it, and more where late reports had to be estimated.
+The test is a log-linear regression through the totals of past weeks. It says what the counts have done, while
+the verdict of the joint model says what infections are doing now.
 
-A replay, or a run after skipped days, then judges growth on what a run on each day would have seen.
+Whole weeks cancel the effects of weekdays. A total has the negative binomial variance, mean + dispersion *
+mean², with the dispersion of the weeks before it, and more where late reports had to be estimated. Where the
+counts have versions, each day is judged on the version of that day, so a replay sees what a run then saw.
 """
 
 from collections.abc import Mapping
@@ -17,15 +19,14 @@ from undercount.arrays import Bools, Floats, Ints
 from undercount.data.cleaning.history import ReportingHistory
 from undercount.data.counts import Counts, Series
 from undercount.days import date_of
-from undercount.surveillance.alerts.state import RegionState, Rise, Trend
-from undercount.surveillance.late_reporting import LateReporting
+from undercount.surveillance import tuning
+from undercount.surveillance.alerts.state import RegionState, Rise, WeeklyGrowth
+from undercount.surveillance.joint.growth import Verdict
+from undercount.surveillance.preparation import Preparation
+from undercount.surveillance.weeks import week_sums
 
-# The lengths of the two trends, in weeks. The short one sees fast growth early, and the long one slow growth.
-SHORT, LONG = 4, 8
 # Slower growth than this, a week, takes over seven weeks to double the counts, and raises no alert.
 LEAST_GROWTH = 0.1
-# The one-sided error of all of a week's tests together. Bonferroni's rule shares it among them.
-_SIGNIFICANCE = 0.02
 
 WEEK = 7
 # With fewer observations, the monitor neither predicts nor looks for growth. It would be all prior.
@@ -84,7 +85,6 @@ def judge_growth(state: RegionState, day: int, weeks: WeeklyTotals | None) -> No
     A day may be judged again after a revision. No episode both begins and ends on one day, and a new one
     needs counts from after the end of the last, so judging the same counts again changes nothing.
     """
-    state.trend = trend(weeks, SHORT) if weeks else None
     if weeks is None:
         return
     date = date_of(day)
@@ -97,10 +97,31 @@ def judge_growth(state: RegionState, day: int, weeks: WeeklyTotals | None) -> No
         state.rises.append(Rise(date=date, trend=growth))
 
 
-def _sustained_growth(weeks: WeeklyTotals) -> Trend | None:
+def reconcile_with_verdict(
+    state: RegionState, verdict: Verdict | None, day: int, *, is_first_look: bool
+) -> None:
+    """Keep growth that is already past from being announced as new, given today's verdict on infections.
+
+    The test for a rise looks back over weeks, so just after a peak it still finds one. On a first look, that
+    is no alert if infections are declining, or if the growth ended before the last week and they are not
+    known to be growing. It becomes one, dated `day`, if they grow again before the episode has ended.
+    """
+    rise = state.open_rise
+    if rise is None:
+        return
+    if verdict in ("growing", "likely growing"):
+        if not rise.is_alert:
+            rise.is_alert, rise.date = True, date_of(day)
+    elif is_first_look and (
+        verdict in ("declining", "likely declining") or rise.trend.end < date_of(day - 6)
+    ):
+        rise.is_alert = False
+
+
+def _sustained_growth(weeks: WeeklyTotals) -> WeeklyGrowth | None:
     """The shorter of the trends that are significant, steep enough, and highest in their last week."""
-    critical_value = -special.ndtri(_SIGNIFICANCE / (2 * weeks.counts_per_period))
-    for length in (SHORT, LONG):
+    critical_value = -special.ndtri(tuning.RISE_SIGNIFICANCE / (2 * weeks.counts_per_period))
+    for length in (tuning.SHORT_RISE_WEEKS, tuning.LONG_RISE_WEEKS):
         found = trend(weeks, length)
         if (
             found
@@ -113,7 +134,7 @@ def _sustained_growth(weeks: WeeklyTotals) -> Trend | None:
 
 def _has_stopped(weeks: WeeklyTotals) -> bool:
     """Whether the counts have lately not grown at all, or have long grown clearly too slowly to matter."""
-    short, long = trend(weeks, SHORT), trend(weeks, LONG)
+    short, long = trend(weeks, tuning.SHORT_RISE_WEEKS), trend(weeks, tuning.LONG_RISE_WEEKS)
     if short is None or long is None:
         return False
     # The long trend alone would not do, since it is still flat as a wave begins after a decline.
@@ -133,19 +154,13 @@ def weekly_totals(counts: Counts, name: str) -> WeeklyTotals | None:
     series, shares, log_sds = series.select(usable), shares[usable], log_sds[usable]
     days_per_count = int(np.median(series.days[-_HISTORY_WEEKS:]))
     period = max(WEEK, days_per_count)
-    last_day, days = int(series.end[-1]), _HISTORY_WEEKS * period
-
-    def by_week(values: Floats) -> Floats:
-        daily = Series(series.start, series.end, values).daily(last_day - days + 1, days)
-        return daily.reshape(_HISTORY_WEEKS, period)
-
-    completed = series.count / shares
-    # A week with some days missing is scaled up from the others, if they are at least half.
-    coverage = (~np.isnan(by_week(completed))).mean(axis=1)
-    coverage[coverage < 0.5] = np.nan
-    observed, expected, error = (
-        np.nansum(by_week(values), axis=1) for values in (series.count, completed, completed * log_sds)
+    last_day, completed = int(series.end[-1]), series.count / shares
+    (observed, known_days), (expected, _), (error, _) = (
+        week_sums(Series(series.start, series.end, values), last_day, _HISTORY_WEEKS, period)
+        for values in (series.count, completed, completed * log_sds)
     )
+    # A week with some days missing is scaled up from the others, if they are at least half.
+    coverage = np.where(known_days >= period / 2, known_days / period, np.nan)
     return WeeklyTotals(
         last_day,
         period,
@@ -156,7 +171,7 @@ def weekly_totals(counts: Counts, name: str) -> WeeklyTotals | None:
     )
 
 
-def trend(weeks: WeeklyTotals, length: int) -> Trend | None:
+def trend(weeks: WeeklyTotals, length: int) -> WeeklyGrowth | None:
     """Over the last `length` weeks, by weighted least squares on the logs of their totals.
 
     It is None unless the last week and two others have totals.
@@ -176,7 +191,7 @@ def trend(weeks: WeeklyTotals, length: int) -> Trend | None:
     fitted = np.average(logs, weights=weights) + rate * centred
     # As in quasi-likelihood, scatter about the line widens the error. So one high week alone is no trend.
     scale = max(1.0, weights @ (logs - fitted) ** 2 / (index.size - 2))
-    return Trend(
+    return WeeklyGrowth(
         start=date_of(weeks.last_day + 1 - (weeks.totals.size - index[0]) * weeks.period),
         end=date_of(weeks.last_day),
         rate=round(rate, 5),
@@ -214,15 +229,15 @@ class KnownWeeks(NamedTuple):
     weeks: WeeklyTotals | None
 
 
-def weeks_as_published(late: LateReporting, watches: Mapping[str, Watch]) -> dict[str, list[KnownWeeks]]:
+def weeks_as_published(preparation: Preparation, watches: Mapping[str, Watch]) -> dict[str, list[KnownWeeks]]:
     """For each region that has versions, in order of publication.
 
     A date appears for the version that first had it, and for each later one in which it was still the latest.
     """
     histories = {
-        region: late.histories[watch.series][region]
+        region: preparation.histories[watch.series][region]
         for region, watch in watches.items()
-        if region in late.histories.get(watch.series, {})
+        if region in preparation.histories.get(watch.series, {})
     }
     if not histories:
         return {}
@@ -231,9 +246,9 @@ def weeks_as_published(late: LateReporting, watches: Mapping[str, Watch]) -> dic
     found: dict[str, list[KnownWeeks]] = {region: [] for region in histories}
     for index in np.flatnonzero(np.any(list(is_needed.values()), axis=0)):
         publication = int(published[index])
-        versions = [late.records[region].counts(published_by=publication) for region in histories]
+        versions = [preparation.records[region].counts(published_by=publication) for region in histories]
         # The nowcast borrows between regions, so is made for all at once.
-        for version in late.applied_to([each for each in versions if each.series], publication):
+        for version in preparation.applied_to([each for each in versions if each.series], publication):
             region = version.region
             series, first_day, _ = watches[region]
             if not is_needed[region][index] or series not in version.raw:
@@ -241,7 +256,7 @@ def weeks_as_published(late: LateReporting, watches: Mapping[str, Watch]) -> dic
             ends = version.raw[series].end
             is_new = ends > found[region][-1].day if found[region] else ends >= first_day
             for day in ends[is_new | ((ends == ends[-1]) & (ends >= first_day))].tolist():
-                counts = version if day == ends[-1] else late.records[region].counts(day, publication)
+                counts = version if day == ends[-1] else preparation.records[region].counts(day, publication)
                 weeks = weekly_totals(replace(counts, late_reports=version.late_reports), series)
                 found[region].append(KnownWeeks(day, weeks))
     return found

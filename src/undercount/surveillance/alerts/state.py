@@ -5,7 +5,7 @@ from typing import Any, Literal, TypeAlias
 
 from pydantic import BaseModel, ConfigDict
 
-FORMAT = 2
+FORMAT = 3
 # The probabilities of the nested credible intervals, as in figure 4 of Lin et al. (2020).
 COVERAGES = (0.95, 0.9, 0.8, 0.7, 0.6, 0.5, 0.4, 0.3, 0.2, 0.1)
 # A count above its 95% interval is rare, and the second in a row is an anomaly.
@@ -50,7 +50,7 @@ class Score(Stored):
     borderline: bool = False
 
 
-class Trend(Stored):
+class WeeklyGrowth(Stored):
     """A log-linear trend through weekly totals, over the days `start` to `end`."""
 
     start: datetime.date
@@ -67,11 +67,14 @@ class Rise(Stored):
     """An episode of sustained growth, from the count of `date`, on which its alert was issued."""
 
     date: datetime.date
-    trend: Trend
+    trend: WeeklyGrowth
     # The date of the count that showed the growth to be over.
     ended: datetime.date | None = None
     # Whether a run that reported it has finished.
     announced: bool = False
+    # False for growth that was already past when the monitor first ran. It is remembered, so that a later run
+    # does not find it again, but no alert is issued unless infections grow again while it is open.
+    is_alert: bool = True
 
 
 class NestedBands(Stored):
@@ -105,19 +108,21 @@ class RegionState(Stored):
     counts: dict[datetime.date, float] = {}
     scores: list[Score] = []
     rises: list[Rise] = []
-    # Over the last four weeks, if they have enough counts.
-    trend: Trend | None = None
     # The latest forecasts, oldest first.
     outlooks: list[DailyForecast] = []
     nested_bands: NestedBands | None = None
     warm_start: WarmStart | None = None
-    # What the latest fit said, as the command worded it.
+    # What the latest fit of a compartmental model said, as the command worded it.
     summary: str = ""
     warnings: list[str] = []
 
     @property
     def alerts(self) -> list[Score]:
         return [score for score in self.scores if score.kind]
+
+    @property
+    def rise_alerts(self) -> list[Rise]:
+        return [rise for rise in self.rises if rise.is_alert]
 
     @property
     def open_rise(self) -> Rise | None:
@@ -127,7 +132,7 @@ class RegionState(Stored):
     @property
     def unannounced(self) -> list[Score | Rise]:
         """What no finished run has yet reported."""
-        return [each for each in self.scores + self.rises if not each.announced]
+        return [each for each in self.scores + self.rise_alerts if not each.announced]
 
 
 def migrate(content: dict[str, Any]) -> dict[str, Any]:
@@ -135,5 +140,11 @@ def migrate(content: dict[str, Any]) -> dict[str, Any]:
     if content["format"] == 1:
         # Format 2 adds `rises`, `trend`, `nested_bands` and a score's `borderline`. Their defaults hold for
         # older states.
-        return content | {"format": 2}
+        content = content | {"format": 2}
+    if content["format"] == 2:
+        # Format 3 adds a rise's `is_alert`. The trend and Rt are no longer stored: every run takes them from
+        # the analysis of its own counts.
+        content = {key: value for key, value in content.items() if key != "trend"} | {"format": 3}
+        if content.get("summary", "").startswith("Rt is"):
+            content["summary"] = ""
     return content

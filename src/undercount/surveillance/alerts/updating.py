@@ -33,6 +33,7 @@ from undercount.surveillance.alerts.rises import (
     KnownWeeks,
     Watch,
     judge_growth,
+    reconcile_with_verdict,
     weekly_totals,
 )
 from undercount.surveillance.alerts.state import (
@@ -44,6 +45,7 @@ from undercount.surveillance.alerts.state import (
     RegionState,
     Score,
 )
+from undercount.surveillance.joint.growth import Verdict
 from undercount.tasks import random_stream
 
 # The days that each forecast reaches ahead.
@@ -105,10 +107,11 @@ class Monitor:
             self.state.settings = digest
             self.state.warm_start = None
 
-    def catch_up(self, counts: Counts, replay_from: int | None) -> None:
+    def catch_up(self, counts: Counts, verdict: Verdict | None, replay_from: int | None) -> None:
         """Score each count that is new in today's `counts`, and forecast again after each.
 
-        A first run scores the last day only, or every day from `replay_from` if that is given.
+        A first run scores the last day only, or every day from `replay_from` if that is given. `verdict` is
+        that of today's analysis, if it has one.
         """
         state = self.state
         raw = _trusted(counts, state.series)
@@ -129,6 +132,9 @@ class Monitor:
             judge_growth(state, *known)
         for day in raw.end[raw.end >= first_new].tolist():
             self._advance_to(day)
+        reconcile_with_verdict(
+            state, verdict, last_count, is_first_look=not state.counts and replay_from is None
+        )
         if self.latest:
             state.nested_bands = _nested_bands(self.latest, random_stream(self.seed, 0, _BANDS_STREAM))
         state.counts |= dict(zip(map(date_of, raw.end), raw.count.tolist(), strict=True))

@@ -7,11 +7,11 @@ import pandas as pd
 
 from undercount.arrays import Floats
 from undercount.data.counts import Counts
-from undercount.surveillance.forecast.history import History
 from undercount.surveillance.forecast.members import baseline_member
 from undercount.surveillance.forecast.result import Forecaster
 from undercount.surveillance.forecast.scores import wis_parts
-from undercount.surveillance.forecast.weeks import LEVELS, TARGETS, summable, week_ends, weekly
+from undercount.surveillance.preparation import History
+from undercount.surveillance.weeks import LEVELS, TARGETS, summable, week_ends, weekly
 
 # The names of the two forecasters that every backtest scores.
 OURS = "undercount"

@@ -17,8 +17,8 @@ from undercount.data.counts import Counts
 from undercount.errors import NoSignal, NumericalError
 from undercount.inference.estimates import quantiles
 from undercount.surveillance.forecast.paths import adding_up
-from undercount.surveillance.forecast.result import PATHS, Forecast, Forecasts, Projection
-from undercount.surveillance.forecast.weeks import LEVELS, TARGETS, most_possible, week_ends, week_totals
+from undercount.surveillance.forecast.result import PATHS, FittedModelRun, Forecast, Forecasts, Projected
+from undercount.surveillance.weeks import LEVELS, TARGETS, most_possible, week_ends, week_totals
 from undercount.tasks import ParallelMap, random_stream
 
 # Counts drawn about each draw of the parameters.
@@ -38,13 +38,16 @@ class ModelForecaster:
     # By region, what gives a fit that was made earlier, in place of fitting.
     earlier: Mapping[str, Callable[[], Fit]] = field(default_factory=dict)
 
-    def __call__(self, regions: Sequence[Counts], last_day: int) -> Forecasts:
+    def __call__(
+        self, regions: Sequence[Counts], last_day: int, projected: Projected | None = None
+    ) -> Forecasts:
         task = partial(
             _forecast, self.settings, self.seed, week_ends(last_day, self.weeks, self.days_after_saturday)
         )
         names = [counts.region for counts in regions]
         outcomes = self.parallel_map(
-            task, [(counts.completed(), self.earlier.get(counts.region)) for counts in regions]
+            task,
+            [(counts.without_suspects().completed(), self.earlier.get(counts.region)) for counts in regions],
         )
         forecasts = dict(zip(names, outcomes, strict=True))
         fitted = {region: each for region, each in forecasts.items() if not isinstance(each, Exception)}
@@ -89,7 +92,7 @@ def _forecast(
             ends=ends,
             quantiles=quantiles(totals, LEVELS).T,
             paths=rng.permutation(one_for_each_draw)[:PATHS].round(),
-            method=Projection(model=fit.setup.model.name, changes=fit.setup.changes),
+            method=FittedModelRun(model=fit.setup.model.name, changes=fit.setup.changes),
             converged=fit.converged,
             notices=[notice for notice in notices if notice != failure],
             failure=failure,

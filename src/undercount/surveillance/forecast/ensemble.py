@@ -8,32 +8,23 @@ import numpy as np
 from scipy import special
 
 from undercount.arrays import Floats
+from undercount.surveillance import tuning
 from undercount.surveillance.forecast.scores import wis
-from undercount.surveillance.forecast.weeks import LEVELS, MEDIAN
+from undercount.surveillance.weeks import LEVELS, MEDIAN
 
 MEMBERS = ("joint", "trend", "seasonal", "baseline")
-# The prior weights of joint and trend: where a series follows another, as deaths follow cases, and where it
-# does not. Both are for ample data.
-_FOLLOWING_WEIGHTS = (0.8, 0.2)
-_LEADING_WEIGHTS = (0.25, 0.75)
-# The seasonal member's, which it takes from the others: with past seasons of the same series in many
-# regions, and the share of that which past seasons of other series earn.
-_SEASONAL_WEIGHT, _OTHER_SERIES_SHARE = 0.75, 0.5
+# The sd of the normal prior on the weights, given ample data.
 _WEIGHT_SD = 0.15
-# Each of these amounts of data earns a member half of its prior weight. For the trend, they are the weeks in
+# Each of these amounts of data gives a member half of its prior weight. For the trend, they are the weeks in
 # one region and in all together. For the seasonal member, they are those in all regions beyond a first year.
 _TREND_WEEKS, _TREND_REGION_WEEKS, _SEASONAL_REGION_WEEKS = 8, 150, 400
-# The prior on the width is log-normal.
-_PRIOR_WIDTH = 1.05
+# The sd of the log of the width, under its log-normal prior.
 _LOG_WIDTH_SD = 0.1
 # The candidates: weights in tenths, of which the baseline has at most three, and widths.
 _WEIGHT_GRID = (
     np.array([each for each in product(range(11), repeat=4) if sum(each) == 10 and each[-1] <= 3]) / 10
 )
 _WIDTH_GRID = np.geomspace(0.8, 1.6, 9)
-# A past week whose score is better by this share counts as one unit of log-likelihood. Quicker learning
-# favours the boldest member just as a wave turns.
-_TEMPERATURE = 1.0
 # Added to counts before they are widened on the log scale, so that zero has a logarithm.
 _OFFSET = 3.0
 
@@ -68,7 +59,7 @@ class PastForecast(NamedTuple):
     observed: Floats
 
 
-class Experience(NamedTuple):
+class TrainingSize(NamedTuple):
     """How much the members have to learn from, for one series."""
 
     # Whether the joint member sees cases that lead this series.
@@ -80,46 +71,55 @@ class Experience(NamedTuple):
     seasonal_weeks_of_any: float
 
     def prior_weights(self) -> tuple[Floats, float]:
-        """The weights of the MEMBERS, and how far the regressions can be trusted, from 0 to 1."""
+        """The weights of the MEMBERS, and the larger of the two regressions' shrinkage weights.
 
-        def earned(amount: float, half: float) -> float:
-            return amount / (amount + half)
+        A regression with n weeks to learn from gets the share n / (n + half) of its full weight. With few,
+        the joint member has nearly all the weight, and the prior on the weights is narrow.
+        """
 
-        trust = earned(self.weeks.sum(), _TREND_REGION_WEEKS) * earned(self.weeks.max(), _TREND_WEEKS)
-        trend = trust * (_FOLLOWING_WEIGHTS if self.follows_cases else _LEADING_WEIGHTS)[1]
-        seasonal = _SEASONAL_WEIGHT * max(
-            earned(self.seasonal_weeks, _SEASONAL_REGION_WEEKS),
-            earned(self.seasonal_weeks_of_any, _SEASONAL_REGION_WEEKS) * _OTHER_SERIES_SHARE,
+        def shrinkage(weeks: float, half: float) -> float:
+            return weeks / (weeks + half)
+
+        by_size = shrinkage(self.weeks.sum(), _TREND_REGION_WEEKS) * shrinkage(self.weeks.max(), _TREND_WEEKS)
+        trend = by_size * (tuning.TREND_WEIGHT_AFTER_CASES if self.follows_cases else tuning.TREND_WEIGHT)
+        seasonal = tuning.SEASONAL_WEIGHT * max(
+            shrinkage(self.seasonal_weeks, _SEASONAL_REGION_WEEKS),
+            shrinkage(self.seasonal_weeks_of_any, _SEASONAL_REGION_WEEKS) * tuning.OTHER_SERIES_SHARE,
         )
         # The seasonal member does not see the cases that lead a series.
-        seasonal *= _FOLLOWING_WEIGHTS[1] if self.follows_cases else 1.0
+        seasonal *= tuning.TREND_WEIGHT_AFTER_CASES if self.follows_cases else 1.0
         weights = np.array([(1 - seasonal) * (1 - trend), (1 - seasonal) * trend, seasonal, 0.0])
-        return weights, max(trust, seasonal)
+        return weights, max(by_size, seasonal)
 
 
-def learn_combination(past: Sequence[PastForecast], experience: Experience) -> Combination:
+def learn_combination(past: Sequence[PastForecast], training_size: TrainingSize) -> Combination:
     """Learn the weights, and then the width, as posterior means over a grid of candidates.
 
     A candidate's past weighted interval scores take the place of a negative log-likelihood, as in
     exponentially weighted averaging. With no past to learn from, the result is the prior's centre.
     """
-    prior_weights, trust = experience.prior_weights()
+    prior_weights, shrinkage_weight = training_size.prior_weights()
     scorable = []
     for members, observed in past:
         known = ~np.isnan(observed)
         if known.any():
             scorable.append(PastForecast(members[:, known], observed[known]))
     if not scorable:
-        return Combination(prior_weights, _PRIOR_WIDTH)
+        return Combination(prior_weights, tuning.ENSEMBLE_WIDTH)
 
-    grid = _WEIGHT_GRID if experience.seasonal_weeks_of_any else _WEIGHT_GRID[_WEIGHT_GRID[:, 2] == 0]
-    z_scores = np.linalg.norm(grid - prior_weights, axis=1) / np.sqrt(2) / (_WEIGHT_SD * np.sqrt(trust))
+    grid = _WEIGHT_GRID if training_size.seasonal_weeks_of_any else _WEIGHT_GRID[_WEIGHT_GRID[:, 2] == 0]
+    z_scores = (
+        np.linalg.norm(grid - prior_weights, axis=1) / np.sqrt(2) / (_WEIGHT_SD * np.sqrt(shrinkage_weight))
+    )
     is_plausible = z_scores <= z_scores.min() + 4
-    candidates = [Combination(weights, _PRIOR_WIDTH) for weights in grid[is_plausible]]
+    candidates = [Combination(weights, tuning.ENSEMBLE_WIDTH) for weights in grid[is_plausible]]
     weights = _posterior(candidates, z_scores[is_plausible], scorable) @ grid[is_plausible]
 
     candidates = [Combination(weights, width) for width in _WIDTH_GRID]
-    width = _posterior(candidates, np.log(_WIDTH_GRID / _PRIOR_WIDTH) / _LOG_WIDTH_SD, scorable) @ _WIDTH_GRID
+    width = (
+        _posterior(candidates, np.log(_WIDTH_GRID / tuning.ENSEMBLE_WIDTH) / _LOG_WIDTH_SD, scorable)
+        @ _WIDTH_GRID
+    )
     scores = np.sum(
         [[wis(observed, each, LEVELS).sum() for each in members] for members, observed in scorable], axis=0
     )
@@ -132,5 +132,5 @@ def _posterior(candidates: Sequence[Combination], z_scores: Floats, past: Sequen
     for members, observed in past:
         scores = np.array([wis(observed, each.apply(members), LEVELS).sum() for each in candidates]) + 1e-9
         # Scores are relative to their mean, so that a date at a peak counts no more than any other.
-        log_posterior = log_posterior - scores / scores.mean() / _TEMPERATURE
+        log_posterior = log_posterior - scores / scores.mean() / tuning.LEARNING_TEMPERATURE
     return np.asarray(special.softmax(log_posterior))

@@ -3,32 +3,29 @@
 from collections import Counter
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field, replace
-from functools import partial
 from typing import NamedTuple, TypeAlias
 
 import numpy as np
 
 from undercount.arrays import Floats, Ints
-from undercount.data.counts import Counts
-from undercount.surveillance.forecast.ensemble import MEMBERS, Experience, PastForecast, learn_combination
-from undercount.surveillance.forecast.history import History
+from undercount.data.counts import Counts, Suspect
+from undercount.surveillance.analysis import Analysis, Region, with_common_growth
+from undercount.surveillance.forecast.ensemble import MEMBERS, PastForecast, TrainingSize, learn_combination
 from undercount.surveillance.forecast.members import (
     PER_VISITS,
     as_weekly_counts,
     baseline_member,
     is_current,
-    joint_member,
+    replayed_joint_member,
     seasonal_member,
     trend_member,
 )
-from undercount.surveillance.forecast.outliers import Outlier, latest_outliers, without_outliers
 from undercount.surveillance.forecast.paths import sample_paths
-from undercount.surveillance.forecast.result import Forecast, Forecasts
+from undercount.surveillance.forecast.result import Forecast, Forecasts, Projected
 from undercount.surveillance.forecast.seasonal import LEAST_WEEKS
-from undercount.surveillance.forecast.weeks import TARGETS, most_possible, observed_so_far, week_ends, weekly
-from undercount.surveillance.joint.pooling import CommonGrowth, common_growth
-from undercount.surveillance.joint.settings import JointSettings
-from undercount.tasks import ParallelMap, random_stream
+from undercount.surveillance.preparation import History
+from undercount.surveillance.weeks import LEVELS, TARGETS, most_possible, observed_so_far, week_ends, weekly
+from undercount.tasks import random_stream
 
 # The combination is learned from forecasts of this many earlier weeks, in this many of the largest regions.
 _LEARNING_WEEKS = 8
@@ -44,10 +41,6 @@ class _Known(NamedTuple):
     regions: list[Counts]
     earlier: list[Counts]
     ends: Ints
-    # The latest weeks that were set aside, by region and series.
-    outliers: dict[tuple[str, str], Outlier]
-    # Likewise, the reports of the last two days that were left out as a backlog.
-    backlogs: dict[tuple[str, str], float]
 
 
 @dataclass
@@ -55,33 +48,30 @@ class Ensemble:
     """The default forecaster, which combines its members by how well they did in the weeks before."""
 
     history: History
-    settings: JointSettings
+    # For its settings, its seed and its executor.
+    analysis: Analysis
     weeks: int
-    seed: int
-    parallel_map: ParallelMap
     # For a hub whose weeks end on another day.
     days_after_saturday: int = 0
     # By the last day of the counts. A backtest learns from each date several times.
     _past_members: dict[int, _Members] = field(default_factory=dict)
 
-    def __call__(self, regions: Sequence[Counts], last_day: int) -> Forecasts:
-        """Forecast every current series of the `regions`, which hold nothing after `last_day`."""
+    def __call__(
+        self, regions: Sequence[Counts], last_day: int, projected: Projected | None = None
+    ) -> Forecasts:
+        """Forecast every current series of the `regions`. The arguments are those of any `Forecaster`."""
         largest = sorted(regions, key=lambda counts: -max(map(counts.total, TARGETS)))[:_LEARNING_REGIONS]
         largest_names = {counts.region for counts in largest}
         learning_regions = [counts.region for counts in regions if counts.region in largest_names]
         earlier_days = [last_day - 7 * weeks for weeks in range(1, _LEARNING_WEEKS + 1)]
-        by_day = {
-            day: self.history.known_on(learning_regions, day)
-            for day in earlier_days
-            if day not in self._past_members
-        }
-        known, members_by_day = self._members(by_day | {last_day: list(regions)})
-        members = (
-            members_by_day[last_day] if len(regions) <= _LEARNING_REGIONS else members_by_day.pop(last_day)
-        )
-        self._past_members |= members_by_day
+        missing = [day for day in earlier_days if day not in self._past_members]
+        self._replay({day: self.history.known_on(learning_regions, day) for day in missing})
 
-        now = known[last_day]
+        now = self._known(regions, last_day)
+        if projected is None:
+            findings = replace(self.analysis, counts=regions).findings(now.ends)
+            projected = {counts.region: found.projected for counts, found in findings}
+        members = _with_joint(_pooled_members(now), projected)
         scored = [counts for counts in now.regions if counts.region in largest_names]
         forecasts: dict[str, dict[str, Forecast]] = {counts.region: {} for counts in regions}
         for name, by_region in members.items():
@@ -89,58 +79,44 @@ class Ensemble:
                 continue
             follows_cases = name in ("deaths", "admissions") and bool(members["cases"])
             past = self._past_forecasts(scored, name, earlier_days)
-            combination = learn_combination(past, _experience(now, name, follows_cases))
+            combination = learn_combination(past, _training_size(now, name, follows_cases))
             forecast = [counts for counts in regions if counts.region in by_region]
             quantiles = {}
             for each in forecast:
                 combined = combination.apply(by_region[each.region])
-                if outlier := now.outliers.get((each.region, name)):
-                    combined = outlier.widened(combined)
+                suspect = each.suspects.get(name)
+                if suspect and suspect.kind == "outlier":
+                    combined = widened(combined, suspect)
                 quantiles[each.region] = _bounded(combined, each, name, now.ends)
-            rng = random_stream(self.seed, int(now.ends[0]), list(TARGETS).index(name))
+            rng = random_stream(self.analysis.seed, int(now.ends[0]), list(TARGETS).index(name))
             for region, paths in sample_paths(quantiles, forecast, name, rng).items():
                 forecasts[region][name] = Forecast(
                     ends=now.ends,
                     quantiles=quantiles[region],
                     paths=paths,
                     method=combination,
-                    outlier=now.outliers.get((region, name)),
-                    backlog=now.backlogs[region, name],
                 )
         return forecasts
 
-    def _members(self, by_day: Mapping[int, list[Counts]]) -> tuple[dict[int, _Known], dict[int, _Members]]:
-        """From the regions as they stood on several last days, what was then known and forecast."""
-        known, joint_tasks = {}, []
-        for day, reported in by_day.items():
-            regions = [self.history.without_last_backlogs(counts) for counts in reported]
-            backlogs = {
-                (counts.region, name): before.total(name) - counts.total(name)
-                for before, counts in zip(reported, regions, strict=True)
-                for name in counts.series
-            }
-            outliers = latest_outliers(regions) if self.history.allows_repairs else {}
-            regions = without_outliers(regions, outliers)
-            ends = week_ends(day, self.weeks, self.days_after_saturday)
-            earlier = map(as_weekly_counts, self.history.earlier_known_on(day))
-            known[day] = _Known(list(map(as_weekly_counts, regions)), list(earlier), ends, outliers, backlogs)
-            joint_tasks += [
-                (counts, growth, ends) for counts, growth in zip(regions, common_growth(regions), strict=True)
-            ]
-        joint_fits = iter(
-            list(self.parallel_map(partial(_joint_member, self.settings, self.seed), joint_tasks))
-        )
+    def _known(self, regions: Sequence[Counts], last_day: int) -> _Known:
+        earlier = self.history.earlier_known_on(last_day)
+        ends = week_ends(last_day, self.weeks, self.days_after_saturday)
+        return _Known(list(map(as_weekly_counts, regions)), list(map(as_weekly_counts, earlier)), ends)
 
-        members: dict[int, _Members] = {}
-        for (day, then), pooled in zip(
-            known.items(), self.parallel_map(_pooled_members, list(known.values())), strict=True
+    def _replay(self, by_day: Mapping[int, list[Counts]]) -> None:
+        """Keep what the members would have forecast, from the regions as they stood on several last days."""
+        analysis = self.analysis
+        known = {day: self._known(regions, day) for day, regions in by_day.items()}
+        tasks = []
+        for day, counts in by_day.items():
+            regions = [Region(each, analysis.settings, analysis.seed) for each in counts]
+            pooled = with_common_growth(regions) if analysis.settings.pooling else regions
+            tasks += [(region, known[day].ends) for region in pooled]
+        joint = iter(list(analysis.parallel_map(replayed_joint_member, tasks)))
+        for day, members in zip(
+            known, analysis.parallel_map(_pooled_members, list(known.values())), strict=True
         ):
-            members[day] = pooled
-            for counts in then.regions:
-                for name, quantiles in next(joint_fits).items():
-                    if counts.region in pooled[name]:
-                        pooled[name][counts.region][MEMBERS.index("joint")] = quantiles
-        return known, members
+            self._past_members[day] = _with_joint(members, {each.region: next(joint) for each in by_day[day]})
 
     def _past_forecasts(self, regions: Sequence[Counts], name: str, days: list[int]) -> list[PastForecast]:
         """The members' forecasts of a series from earlier days, and what has been observed since."""
@@ -169,14 +145,33 @@ def _pooled_members(known: _Known) -> _Members:
     return members
 
 
-def _experience(known: _Known, name: str, follows_cases: bool) -> Experience:
+def _with_joint(members: _Members, projected: Projected) -> _Members:
+    """The members, with the joint model's quantiles in their place wherever it has any."""
+    for region, by_series in projected.items():
+        for name, quantiles in by_series.items():
+            if region in members.get(name, {}):
+                members[name][region][MEMBERS.index("joint")] = quantiles
+    return members
+
+
+def widened(quantiles: Floats, suspect: Suspect) -> Floats:
+    """Stretch one tail, since a suspect week may be true: the 95% interval reaches what it would then imply.
+
+    The quartiles and all between them stay as they are. `quantiles` has the shape (weeks, LEVELS).
+    """
+    ratio = (suspect.reported.sum() + 1) / (suspect.expected.sum() + 1)
+    levels = np.array(LEVELS) if ratio > 1 else 1 - np.array(LEVELS)
+    return np.asarray(quantiles * ratio ** np.interp(levels, [0.75, 0.975], [0, 1]))
+
+
+def _training_size(known: _Known, name: str, follows_cases: bool) -> TrainingSize:
     weeks: Counter[tuple[str, str]] = Counter()
     for counts in (*known.regions, *known.earlier):
         weeks.update(
             {(counts.region, each): int(series.days.sum()) // 7 for each, series in counts.series.items()}
         )
     beyond = {row: max(number - LEAST_WEEKS, 0) for row, number in weeks.items() if row[1] in TARGETS}
-    return Experience(
+    return TrainingSize(
         follows_cases=follows_cases,
         weeks=np.array([each.series[name].days.sum() / 7 for each in known.regions if name in each.series]),
         seasonal_weeks=sum(number for (_, series), number in beyond.items() if series == name),
@@ -190,10 +185,3 @@ def _bounded(quantiles: Floats, counts: Counts, name: str, ends: Ints) -> Floats
         return np.minimum(quantiles / PER_VISITS, 1)
     least = observed_so_far(counts.series[name], ends)
     return np.asarray(np.clip(quantiles, least[:, None], most_possible(counts, name, ends)[:, None]))
-
-
-def _joint_member(
-    settings: JointSettings, seed: int, task: tuple[Counts, CommonGrowth | None, Ints]
-) -> dict[str, Floats]:
-    counts, growth, ends = task
-    return joint_member(replace(settings, common_growth=growth), seed, ends, counts)

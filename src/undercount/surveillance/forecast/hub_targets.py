@@ -1,7 +1,8 @@
 """What hubs ask for besides coming weeks: a season's peak, the change in the rate, and final counts.
 
-A simulated season is what has been observed, then one of the forecast's paths, and then the course that an
-earlier season took from a like position.
+The peak is forecast by the method of analogues (Viboud et al. 2003). A simulated season is what has been
+observed, then one of the forecast's paths, and then the course that an earlier season took from a like
+position. The categories of change are those that FluSight defines in its model-output/README.md.
 """
 
 from collections.abc import Sequence
@@ -13,7 +14,7 @@ from scipy import ndimage, special
 from undercount.arrays import Floats, Ints
 from undercount.data.counts import Counts
 from undercount.days import day_of
-from undercount.surveillance.forecast.weeks import LEVELS, at_levels, summable, weekly
+from undercount.surveillance.weeks import LEVELS, at_levels, summable, weekly
 
 DRAWS = 1000
 _YEAR = 52
@@ -23,7 +24,8 @@ _SHIFT_SD, _GROWTH_SD, _LEVEL_SD = 3.0, 0.3, 0.5
 _GROWTH_WEEKS = 2
 # This share of a usual peak is added before logs are taken, since growth from almost nothing is noise.
 _FLOOR = 0.02
-# So many draws follow no earlier season, but a growth rate that drifts and fades. All do if there is none.
+# This share of the draws follows no earlier season, but a growth rate that drifts and fades.
+# All do so if there is no earlier season.
 _UNPRECEDENTED = 0.2
 _PERSISTENCE, _GROWTH_DRIFT, _GROWTH_STEP_SD = 0.75, -0.02, 0.12
 # The log sd of a week's count about a smooth course, and of later revisions to an observed week.
@@ -161,10 +163,12 @@ def rate_change(quantiles: Floats, latest: float, people: float, reference: int)
 def final_quantiles(counts: Counts, name: str, end: int) -> Floats:
     """Quantiles at LEVELS for the week that ends on `end`, which are NaN if it was not observed.
 
-    A count y of which the share p is in has the median y / p. Its log has the variance of log p, and for a
-    count of events also |1 - p| / y, from the chance in which of them have been reported. The errors of the
-    days' shares are taken to be the same error.
+    The latest week is that of the nowcast. For any other, a count y of which the share p is in has the median
+    y / p. Its log has the variance of log p, and for a count of events also |1 - p| / y, from the chance in
+    which of them have been reported. The errors of the days' shares are taken to be the same error.
     """
+    if (nowcast := counts.nowcasts.get(name)) and nowcast.day == end:
+        return nowcast.quantiles
     series = summable(counts.series[name], name)
     completed = summable(counts.completed().series.get(name, series.select(series.end < 0)), name)
     median = np.maximum(weekly(completed, end, 1)[0], 0)

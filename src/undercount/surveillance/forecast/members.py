@@ -5,7 +5,7 @@ Throughout, `ends` holds the last day of each week to forecast, and quantiles ar
 
 import math
 import statistics
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from dataclasses import replace
 
 import numpy as np
@@ -14,18 +14,10 @@ from undercount.arrays import Floats, Ints
 from undercount.data.counts import Counts, Series
 from undercount.errors import NoSignal, NumericalError
 from undercount.inference.estimates import quantiles
+from undercount.surveillance.analysis import Region, projected_weeks
 from undercount.surveillance.forecast.seasonal import LEAST_WEEKS, Row, build_panel, seasonal_forecast
 from undercount.surveillance.forecast.trend import trend_forecast
-from undercount.surveillance.forecast.weeks import (
-    LEVELS,
-    TARGETS,
-    observed_so_far,
-    summable,
-    week_totals,
-    weekly,
-)
-from undercount.surveillance.joint.prediction import predict_joint
-from undercount.surveillance.joint.settings import JointSettings
+from undercount.surveillance.weeks import LEVELS, TARGETS, observed_so_far, summable, weekly
 from undercount.tasks import random_stream
 
 PER_VISITS = 10_000
@@ -48,36 +40,35 @@ def is_current(counts: Counts, name: str, reference: int) -> bool:
     return bool(len(series) and series.end[-1] >= reference - _STALE_DAYS and series.days.sum() >= 7)
 
 
-def joint_member(settings: JointSettings, seed: int, ends: Ints, counts: Counts) -> dict[str, Floats]:
-    """The joint model's quantiles by series, with shape (weeks, LEVELS). Empty if the fit fails."""
-    recent = {}
-    for name, series in counts.series.items():
-        if name in TARGETS and is_current(counts, name, ends[0]):
-            dated = series.dated()
-            selected = dated.select(dated.start > ends[0] - _JOINT_DAYS)
-            if len(selected):
-                recent[name] = selected
+def replayed_joint_member(task: tuple[Region, Ints]) -> Mapping[str, Floats]:
+    """The joint model's quantiles by series for a past date, with shape (weeks, LEVELS). Empty if it fails.
+
+    It only serves to learn the weights, so the last months are fitted, and not the whole history.
+    """
+    region, ends = task
+    counts, since = region.counts, ends[0] - _JOINT_DAYS
+    dated = {
+        name: counts.series[name].dated()
+        for name in counts.series
+        if name in TARGETS and is_current(counts, name, ends[0])
+    }
+    recent = {
+        name: series.select(series.start > since)
+        for name, series in dated.items()
+        if series.start[-1] > since
+    }
     if not recent.keys() - {"visit_share"}:
         return {}
-    samples = counts.wastewater and counts.wastewater.select(counts.wastewater.days > ends[0] - _JOINT_DAYS)
-    # Immunity from before these months is unknown here, and the ensemble is held within the population later.
-    counts = replace(counts, series=recent, raw={}, population=None, wastewater=samples or None)
-    first_day = int(ends[0]) - 6
-    if counts.first_day > first_day:
-        return {}
-    horizon = int(ends[-1]) - counts.last_day
-    rng = random_stream(seed, int(ends[0]))
+    samples = counts.wastewater and counts.wastewater.select(counts.wastewater.days > since)
+    suspects = {name: each for name, each in counts.suspects.items() if name in recent}
+    # Immunity from before these months is unknown here, so the population is left out.
+    counts = replace(
+        counts, series=recent, raw={}, population=None, wastewater=samples or None, suspects=suspects
+    )
     try:
-        prediction = predict_joint(counts, settings, horizon, rng, since=first_day, repeats=2)
+        return projected_weeks(region._replace(counts=counts).posterior(), ends)
     except (NoSignal, NumericalError, np.linalg.LinAlgError):
         return {}
-    if not prediction.converged:
-        return {}
-    completed = counts.completed().series
-    return {
-        name: quantiles(week_totals(completed.get(name, recent[name]), paths, first_day, ends), LEVELS).T
-        for name, paths in prediction.counts.items()
-    }
 
 
 def baseline_member(series: Series, ends: Ints) -> Floats:
@@ -85,7 +76,7 @@ def baseline_member(series: Series, ends: Ints) -> Floats:
     last_day = int(series.end[-1])
     weeks = math.ceil((last_day + 1 - int(series.start[0])) / 7)
     totals = np.maximum(weekly(series, last_day, weeks, least_days=1), 0)
-    return _align_to_weeks(_flat_baseline(totals, _steps_needed(last_day, ends)), series, ends)
+    return _align_to_weeks(flat_baseline(totals, _steps_needed(last_day, ends)), series, ends)
 
 
 def trend_member(regions: Sequence[Counts], name: str, ends: Ints) -> Floats:
@@ -138,8 +129,8 @@ def seasonal_member(
 
 
 def as_weekly_counts(counts: Counts) -> Counts:
-    """With late reports made up, and visit shares as visits in PER_VISITS, so that all series are alike."""
-    counts = counts.completed()
+    """Without suspect values, with late reports made up, and with visit shares as visits in PER_VISITS."""
+    counts = counts.without_suspects().completed()
     if "visit_share" not in counts.series:
         return counts
     shares = summable(counts.series["visit_share"], "visit_share")
@@ -170,7 +161,7 @@ def _align_to_weeks(by_step: Floats, series: Series, ends: Ints) -> Floats:
     return np.asarray(observed + share_to_come * interpolated)
 
 
-def _flat_baseline(weeks: Floats, steps: int) -> Floats:
+def flat_baseline(weeks: Floats, steps: int) -> Floats:
     """A random walk from the last known week, whose steps are past changes taken both up and down.
 
     Args:

@@ -9,12 +9,12 @@ from undercount.arrays import Floats
 from undercount.data.counts import Counts
 from undercount.data.totals import total_among
 from undercount.surveillance.forecast.result import PATHS
-from undercount.surveillance.forecast.weeks import at_levels, summable, weekly
+from undercount.surveillance.weeks import at_levels, summable, weekly
 
 # Correlations come from growth over a fortnight, which is the middle of the usual horizons, in the last year.
 _GROWTH_WEEKS = 2
 _PAST_WEEKS = 52
-# They are shrunk towards zero as if by so many further weeks without any.
+# They are shrunk towards zero as if by this many further weeks without any correlation.
 _SHRINKAGE_WEEKS = 5
 # The most by which a region's path is scaled, so that the total's paths follow its own quantiles too.
 _MOST_SCALING = 1.05

@@ -1,23 +1,22 @@
 """Forecast: what every forecaster returns."""
 
-from collections.abc import Callable, Mapping, Sequence
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
-from typing import TypeAlias
+from typing import Protocol, TypeAlias
 
 import numpy as np
 
 from undercount.arrays import Floats, Ints
 from undercount.compartmental.fit.notices import FitFailure, FitNotice
-from undercount.data.counts import Counts
+from undercount.data.counts import Counts, Suspect
 from undercount.surveillance.forecast.ensemble import Combination
-from undercount.surveillance.forecast.outliers import Outlier
-from undercount.surveillance.forecast.weeks import LEVELS, most_possible
+from undercount.surveillance.weeks import LEVELS, LatestWeek, most_possible
 
 PATHS = 100
 
 
 @dataclass(frozen=True)
-class Projection:
+class FittedModelRun:
     """A fitted model, run on with no further change point."""
 
     model: str
@@ -25,7 +24,7 @@ class Projection:
 
 
 # How a forecast was made.
-ForecastMethod: TypeAlias = Combination | Projection
+ForecastMethod: TypeAlias = Combination | FittedModelRun
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -43,10 +42,6 @@ class Forecast:
     notices: Sequence[FitNotice] = ()
     # Why the model behind the forecast must not be used.
     failure: FitFailure | None = None
-    # The latest week, if it was taken for an error.
-    outlier: Outlier | None = None
-    # The reports of the last two days that were left out as a backlog.
-    backlog: float = 0.0
 
     def band(self, lower: float, upper: float) -> Floats:
         """The median and the quantiles at two of LEVELS, with shape (3, weeks)."""
@@ -59,13 +54,20 @@ class Forecast:
         medians = self.quantiles[:, LEVELS.index(0.5)]
         return bool(medians.sum() > most_possible(counts, name, self.ends).max())
 
-    def probability_rising(self, latest_week: float, is_share: bool = False) -> float:
-        """The chance that the second week, or the only one, exceeds the latest week that was observed."""
-        if self.outlier:
-            latest_week = self.outlier.expected
-        quantiles = self.quantiles[min(1, self.ends.size - 1)]
+    @property
+    def compared_week(self) -> int:
+        """The index of the week that `probability_higher` is about: the second, or the only one."""
+        return min(1, self.ends.size - 1)
+
+    def probability_higher(self, latest: LatestWeek, suspect: Suspect | None = None) -> float:
+        """The chance that the `compared_week` exceeds the latest, or what that was expected to be if suspect.
+
+        This is about counts to come. Whether infections are rising now is the verdict of the `Trend`.
+        """
+        excess = suspect.excess if suspect else 0.0
+        quantiles = self.quantiles[self.compared_week]
         # A continuity correction: where quantiles tie with the latest count, as at zero, there is no rise.
-        threshold = latest_week + (1e-9 if is_share else 0.5)
+        threshold = latest.value - excess + (1e-9 if latest.series == "visit_share" else 0.5)
         if not (quantiles > threshold).any():
             return LEVELS[0]
         return 1 - float(np.interp(threshold, quantiles, LEVELS))
@@ -73,5 +75,16 @@ class Forecast:
 
 # By region, and then by series; or the reason that a region has none.
 Forecasts: TypeAlias = Mapping[str, Mapping[str, Forecast] | Exception]
-# Takes the regions, and the last day that they hold.
-Forecaster: TypeAlias = Callable[[Sequence[Counts], int], Forecasts]
+# By region, `Findings.projected`.
+Projected: TypeAlias = Mapping[str, Mapping[str, Floats]]
+
+
+class Forecaster(Protocol):
+    def __call__(
+        self, regions: Sequence[Counts], last_day: int, projected: Projected | None = None
+    ) -> Forecasts:
+        """Forecast prepared regions, whose counts end by `last_day`.
+
+        A caller that has analysed them already passes on `projected`, so that they are not fitted twice.
+        """
+        ...

@@ -19,8 +19,9 @@ from threadpoolctl import threadpool_limits
 
 from undercount.arrays import Bools, Floats, Ints
 from undercount.data.counts import Counts
+from undercount.surveillance import tuning
 from undercount.surveillance.forecast.trend import robust_ridge, trailing_mean
-from undercount.surveillance.forecast.weeks import LEVELS, MEDIAN, TARGETS, weekly
+from undercount.surveillance.weeks import LEVELS, MEDIAN, TARGETS, weekly
 
 # With fewer weeks in every row, no season has been seen whole.
 LEAST_WEEKS = 60
@@ -36,14 +37,12 @@ _RIDGE_PENALTY = 0.4
 _SMALL_ERROR = 0.02
 # Errors grow with this power of the horizon.
 _HORIZON_POWER = 0.6
-# Errors on the weeks that were fitted are smaller than those on new ones by about this factor.
-_OPTIMISM = 1.25
 _SAMPLE_SIZE = 30_000
 _TREES = {"max_features": 0.4, "max_bins": 63, "early_stopping": False, "random_state": 0}
 
 _POWER = 0.25
 _MOST_WEEKS = 16 * 52
-# A row's usual peak is this quantile of its last so many known weeks.
+# A row's usual peak is this quantile of its last _PEAK_WEEKS known weeks.
 _PEAK_LEVEL, _PEAK_WEEKS = 0.95, 130
 # Added to counts before the root, which is otherwise infinitely steep at zero.
 OFFSET = 1.0
@@ -58,7 +57,7 @@ class Row(NamedTuple):
     region: str
     series: str
     # Whether it is from the history, and is not the same measure as the region's own series of that name.
-    is_apart: bool = False
+    is_different_measure: bool = False
 
 
 @dataclass(frozen=True)
@@ -82,7 +81,7 @@ class Panel:
     @cached_property
     def kinds(self) -> Ints:
         """A number that rows share if they hold the same measure."""
-        return np.array([2 * list(TARGETS).index(row.series) + row.is_apart for row in self.rows])
+        return np.array([2 * list(TARGETS).index(row.series) + row.is_different_measure for row in self.rows])
 
     @cached_property
     def visits(self) -> Floats:
@@ -193,7 +192,8 @@ def _error_quantiles(rows: Floats, residuals: Floats, weights: Floats, latest: F
     spread.fit(rows[drawn], np.abs(errors) + 1e-3)
     shape = np.quantile(errors / spread.predict(rows[drawn]), LEVELS)
     return np.asarray(
-        median.predict(latest)[:, None] + _OPTIMISM * np.outer(spread.predict(latest), shape - shape[MEDIAN])
+        median.predict(latest)[:, None]
+        + tuning.OPTIMISM * np.outer(spread.predict(latest), shape - shape[MEDIAN])
     )
 
 
@@ -211,7 +211,7 @@ def build_panel(regions: Sequence[Counts], earlier: Sequence[Counts], last_day: 
     own_rows, own_series = len(table), {row.series for row in table}
     for row, values in rows_of(earlier):
         if row.series in own_series and not _continues(table.get(row), values):
-            row = row._replace(is_apart=True)
+            row = row._replace(is_different_measure=True)
         table[row] = np.where(np.isnan(table[row]), values, table[row]) if row in table else values
     raised = np.array(list(table.values())) + OFFSET
     peaks = np.array([_usual_peak(values) for values in raised])

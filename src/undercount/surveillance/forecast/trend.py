@@ -4,7 +4,7 @@ import numpy as np
 from scipy import ndimage, stats
 
 from undercount.arrays import Floats
-from undercount.surveillance.forecast.weeks import LEVELS, MEDIAN
+from undercount.surveillance.weeks import LEVELS, MEDIAN
 
 # The variance of a week's log growth that remains however large the counts are.
 _GROWTH_VARIANCE = 0.01
@@ -156,7 +156,7 @@ def _lagged_growth(logs: Floats, lag: int) -> Floats:
 
 
 def trailing_mean(values: Floats, weeks: int) -> Floats:
-    """The mean of the known values in the last so many weeks, up to and including each."""
+    """The mean of the known values in the last `weeks` weeks, up to and including each."""
 
     def moving_average(rows: Floats) -> Floats:
         return np.asarray(ndimage.uniform_filter1d(rows, weeks, origin=(weeks - 1) // 2, mode="constant"))

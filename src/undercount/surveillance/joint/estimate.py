@@ -1,44 +1,41 @@
-"""The joint estimate for one region."""
+"""The joint estimate for one region: its bands, the fatality ratio of cases, and checks of the fit."""
 
 from collections.abc import Iterator, Mapping
-from dataclasses import dataclass, replace
-from functools import cache
+from dataclasses import dataclass
 from typing import NamedTuple
 
 import numpy as np
 
 from undercount.arrays import Floats, Ints
 from undercount.data.counts import Counts
-from undercount.inference.curvature import Banded
 from undercount.inference.estimates import (
     Estimate,
     SampleFit,
     SeriesFit,
     SurveyFit,
-    accumulate,
     delayed,
     quantiles,
 )
-from undercount.inference.scoring import Mode
 from undercount.model.immunity import ever_infected
 from undercount.model.outcomes import delay_probabilities
 from undercount.surveillance.joint import notices
-from undercount.surveillance.joint.grid import State
-from undercount.surveillance.joint.growth import Trend, growth_draws, last_informed_day, trend_of
-from undercount.surveillance.joint.laplace import PosteriorDraws, laplace_draws
-from undercount.surveillance.joint.model import JointModel, with_fitted_delays
+from undercount.surveillance.joint.grid import WEEK, State
+from undercount.surveillance.joint.growth import Trend, last_informed_day
+from undercount.surveillance.joint.laplace import PosteriorDraws
+from undercount.surveillance.joint.model import JointModel
 from undercount.surveillance.joint.notices import JointAssumption, JointWarning
-from undercount.surveillance.joint.observations.ratios import RatioProcess, case_process
-from undercount.surveillance.joint.prediction import LaterCounts, later_counts
+from undercount.surveillance.joint.observations.ratios import case_process
+from undercount.surveillance.joint.posterior import (
+    Posterior,
+)
 from undercount.surveillance.joint.ratio_prior import SHARED_ERROR
 from undercount.surveillance.joint.sensitivity import (
     Narrowing,
     Sensitivity,
-    delay_derivatives,
     narrowings,
     sensitivities,
 )
-from undercount.surveillance.joint.settings import JointSettings
+from undercount.tasks import random_stream
 
 # A region that is fitted alone shows nothing of how regions differ. Most of its error is then that of the
 # preset, whose sources are national.
@@ -54,6 +51,14 @@ _CONFLICTS = (notices.ConflictingSurveys, notices.ConflictingRatio)
 
 # The factor on the delay to death for its finite difference.
 _DELAY_STEP = 1.1
+
+
+class LaterCounts(NamedTuple):
+    """What a series would have counted in each whole week after it ended."""
+
+    ends: Ints
+    # Rows as in LEVELS, and a column for each week.
+    band: Floats
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -72,27 +77,24 @@ class JointEstimate(Estimate[JointAssumption, JointWarning]):
     shared_correlation: float
 
 
-def estimate_joint(counts: Counts, settings: JointSettings, seed: int) -> JointEstimate:
-    """Fit the joint model to one region, and summarise draws from its Laplace approximation.
-
-    Raises NoSignal if the region has nothing to fit.
-    """
-    rng = np.random.default_rng(seed)
-    model, mode, at_mode, by_delay, draws, paths = _sample(counts, settings, rng)
+def estimate_joint(posterior: Posterior) -> JointEstimate:
+    """Summarise one region's posterior, and say what it rests on."""
+    model, mode, draws, paths = posterior.model, posterior.mode, posterior.draws, posterior.quantities
+    counts, settings, at_mode = model.counts, model.settings, model.evaluate(mode.point).state
+    rng = random_stream(posterior.seed, 1)
     has_level = model.observations.has_level
     # The attack rate is a multiple of the total, so its draws need no sort of their own.
     quantities = {name: quantiles(values) for name, values in paths.items() if name != "attack_rate"}
     if "attack_rate" in paths and counts.people:
         quantities["attack_rate"] = quantities["cumulative_infections"] / counts.people
-        days = model.grid.days[model.grid.observed]
         quantities["ever_infected"] = ever_infected(
-            settings.disease.reinfection, days, quantities["attack_rate"]
+            settings.disease.reinfection, posterior.days, quantities["attack_rate"]
         )
     fits = {process.name: process.fit_table(at_mode, draws.state) for process in model.processes}
     cases = case_process(model.observations)
     return JointEstimate(
         method="joint",
-        days=model.grid.days[model.grid.observed],
+        days=posterior.days,
         quantities=quantities,
         reported=counts.series[cases.name].daily(counts.first_day, counts.days)
         if cases
@@ -100,100 +102,38 @@ def estimate_joint(counts: Counts, settings: JointSettings, seed: int) -> JointE
         reported_total=cases.total if cases else 0.0,
         fits={name: fit for name, fit in fits.items() if isinstance(fit, SeriesFit)},
         sample_fits={name: fit for name, fit in fits.items() if isinstance(fit, SampleFit)},
-        predictions=later_counts(model, draws.state, rng),
+        predictions=_later_counts(posterior, rng),
         survey_fits={name: fit for name, fit in fits.items() if isinstance(fit, SurveyFit)},
         anchored_by=model.observations.anchored_by,
         converged=mode.converged,
         assumptions=model.observations.assumptions,
         warnings=model.observations.warnings + diagnose(model, at_mode, quantities),
         extrapolated_days=_extrapolated_days(model),
-        trend=trend_of(model, paths["growth_rate"]),
+        trend=posterior.trend,
         fatality_ratio=_case_fatality_ratio(model, at_mode, rng),
-        sensitivities=sensitivities(model, mode, by_delay) if has_level else [],
+        sensitivities=sensitivities(model, mode, posterior.by_delay) if has_level else [],
         narrowings=narrowings(model, draws) if has_level else [],
         shared_correlation=_shared_correlation(model, draws),
     )
 
 
-def joint_paths(counts: Counts, settings: JointSettings, seed: int) -> tuple[Ints, dict[str, Floats]]:
-    """The days, and the draws that `estimate_joint` summarises with this seed, each (draws, days)."""
-    sampled = _sample(counts, settings, np.random.default_rng(seed))
-    return sampled.model.grid.days[sampled.model.grid.observed], sampled.paths
-
-
-class _Sampled(NamedTuple):
-    model: JointModel
-    mode: Mode[Banded]
-    at_mode: State
-    by_delay: dict[str, Floats]
-    draws: PosteriorDraws
-    paths: dict[str, Floats]
-
-
-def _sample(counts: Counts, settings: JointSettings, rng: np.random.Generator) -> _Sampled:
-    _keep_freed_memory()
-    model = JointModel(counts, settings)
-    mode = model.fit()
-    if retimed := with_fitted_delays(model, mode):
-        model = JointModel(counts, retimed)
-        mode = model.fit()
-    by_delay = delay_derivatives(model, mode)
-    delay_errors = [each.outcome.delay_uncertainty * by_delay[each.name] for each in model.ratio_processes]
-    draws = laplace_draws(model, mode, rng, delay_errors)
-    at_mode = model.evaluate(mode.point).state
-    paths = _quantities(model, at_mode, draws) if model.observations.has_level else _relative_curve(draws)
-    paths |= growth_draws(model, draws.state, rng)
-    return _Sampled(model, mode, at_mode, by_delay, draws, paths)
-
-
-@cache
-def _keep_freed_memory() -> None:
-    """Stop glibc from handing the draws' memory back after each region, only to fault it in again.
-
-    It keeps up to twice the largest block that was ever freed: see M_MMAP_THRESHOLD in mallopt(3). With any
-    other allocator this does nothing.
-    """
-    np.empty(16 * 2**20, dtype=np.uint8)
-
-
-def _quantities(model: JointModel, mode: State, draws: PosteriorDraws) -> dict[str, Floats]:
-    """Each quantity of the estimate, shape (draws, observed days)."""
-    counts, observed, disease = model.counts, model.grid.observed, model.settings.disease
-    cases = case_process(model.observations)
-    eventual_cases = _eventual_cases(model, cases, mode) if cases else None
-    quantities = accumulate(
-        draws.observed_infections, draws.earlier, model.total_bounds, eventual_cases, counts.people
+def _later_counts(posterior: Posterior, rng: np.random.Generator) -> dict[str, LaterCounts]:
+    """By series, where wastewater or visit shares go on for at least a week after it."""
+    model = posterior.model
+    last_day = max(
+        (int(each.series.end[-1]) for each in model.ratio_processes if not each.is_count), default=0
     )
-    if cases:
-        reported = cases.ratio_of_infections(draws.state)[:, observed]
-        quantities["reported_fraction"] = reported.clip(0.0, 1.0, out=reported)
-    if counts.people:
-        positive = delayed(draws.state.infections, disease.swab_positivity() / counts.people)[:, observed]
-        quantities["prevalence"] = positive.clip(0.0, 1.0, out=positive)
-    return quantities
-
-
-def _relative_curve(draws: PosteriorDraws) -> dict[str, Floats]:
-    """Each day's infections over their mean."""
-    infections = draws.observed_infections
-    return {"relative_infections": infections / infections.mean(axis=1, keepdims=True)}
-
-
-def _eventual_cases(model: JointModel, cases: RatioProcess, mode: State) -> Floats:
-    """The cases reported by each day, and those still to come from the infections until then."""
-    counts = model.counts
-    not_yet_reported = np.maximum(1 - np.cumsum(cases.delay), 0)
-    still_to_come = delayed(mode.infections * cases.ratio_of_infections(mode), not_yet_reported)
-    # Late reports, and counts that were not trusted, are taken from the fit.
-    series = counts.series[cases.name]
-    shares, _ = counts.shares_reported(cases.name)
-    days = (counts.first_day, counts.days)
-    late = np.zeros(counts.days)
-    if np.any(shares != 1):
-        missing = replace(series, count=series.days * (1 - np.nan_to_num(shares))).daily(*days)
-        untrusted = replace(series, count=series.count * np.isnan(shares)).daily(*days)
-        late = np.nancumsum(missing * cases.daily_trend(mode)[model.grid.observed] - untrusted)
-    return series.cumulative(*days) + late + still_to_come[model.grid.observed]
+    found = {}
+    for process in model.ratio_processes:
+        since = int(process.series.end[-1]) + 1
+        weeks = (last_day + 1 - since) // WEEK
+        if weeks <= 0:
+            continue
+        means = process.day_effects * process.daily_trend(posterior.draws.state)
+        if mixture := process.predictive(means[:, since - model.grid.origin :][:, : WEEK * weeks]):
+            totals = mixture.draw(2, rng).reshape(-1, weeks, WEEK).sum(axis=2)
+            found[process.name] = LaterCounts(since - 1 + WEEK * np.arange(1, weeks + 1), quantiles(totals))
+    return found
 
 
 def _shared_correlation(model: JointModel, draws: PosteriorDraws) -> float:
@@ -221,13 +161,13 @@ def diagnose(model: JointModel, mode: State, quantities: Mapping[str, Floats]) -
     by_process = [each for process in model.processes for each in process.diagnose(mode, model.observations)]
     return [
         *(warning for warning in by_process if isinstance(warning, _CONFLICTS)),
-        *_thin_data(model, model.counts),
+        *thin_data(model, model.counts),
         *(warning for warning in by_process if not isinstance(warning, _CONFLICTS)),
         *_doubtful_level(model, quantities),
     ]
 
 
-def _thin_data(model: JointModel, counts: Counts) -> Iterator[notices.JointWarning]:
+def thin_data(model: JointModel, counts: Counts) -> Iterator[notices.JointWarning]:
     recent = max(process.events_after(counts.last_day - _RECENT_DAYS) for process in model.ratio_processes)
     if recent < _FEW_RECENT_COUNTS and all(process.is_count for process in model.ratio_processes):
         yield notices.FewRecentCounts(recent)

@@ -1,7 +1,7 @@
 """The days on which the joint model works, the curves on them, and the infections that parameters imply."""
 
 from collections.abc import Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import lru_cache
 
 import numpy as np
@@ -97,7 +97,7 @@ def random_walk(step_sds: Floats) -> sparse.csr_array:
 
 @dataclass(frozen=True)
 class Grid:
-    """A lead-in, the observed days and any days ahead. A "position" is an index into `days`."""
+    """A lead-in and the observed days. A "position" is an index into `days`."""
 
     # Day numbers.
     days: Ints
@@ -109,21 +109,31 @@ class Grid:
     ratio_spline: Spline
 
     @classmethod
-    def covering(cls, counts: Counts, lead_in: int, horizon: int, ratio_weeks: int) -> "Grid":
-        """The grid from at least `lead_in` days before the counts until `horizon` days after them.
+    def covering(cls, counts: Counts, lead_in: int, ratio_weeks: int) -> "Grid":
+        """The grid from at least `lead_in` days before the counts until their last day.
 
         The ratios' knots are `ratio_weeks` apart.
         """
         lead_in = max(lead_in, _SHORTEST_LEAD_IN)
         # The last day falls on a knot, so that a fit does not depend on the day of the week that data began.
         lead_in += (1 - lead_in - counts.days) % WEEK
-        size = lead_in + counts.days + horizon
+        size = lead_in + counts.days
         return cls(
             days=counts.first_day - lead_in + np.arange(size),
             lead_in=lead_in,
             observed=slice(lead_in, lead_in + counts.days),
             infection_spline=weekly_cubic(size),
             ratio_spline=linear(size, ratio_weeks),
+        )
+
+    def extended(self, horizon: int) -> "Grid":
+        """With `horizon` further days. Its splines have the same first coefficients, and more after them."""
+        size = self.size + horizon
+        return replace(
+            self,
+            days=self.origin + np.arange(size),
+            infection_spline=weekly_cubic(size),
+            ratio_spline=linear(size, self.ratio_spline.spacing // WEEK),
         )
 
     @property

@@ -9,19 +9,17 @@ from undercount.arrays import Floats
 from undercount.inference.curvature import Banded, QuadraticApproximation
 from undercount.inference.estimates import Z_90, reproduction_number
 from undercount.inference.scoring import maximise
+from undercount.surveillance import tuning
 from undercount.surveillance.joint.grid import WEEK, State, random_walk
 from undercount.surveillance.joint.model import JointModel
 from undercount.surveillance.joint.observations.ratios import case_process
 
 Verdict: TypeAlias = Literal["growing", "likely growing", "unclear", "likely declining", "declining"]
 
-# Delays and weekly knots blur a sudden change. So where the daily growth rate moves by more than about this
-# in a day, it is also uncertain by as much as it moves in so many days.
+# Delays and weekly knots blur the day of a sudden change. Where the daily growth rate changes by s a day, its
+# draws get a further error with the sd  _BLUR_DAYS * s * s**4 / (s**4 + _ABRUPT_STEEPNESS**4).
 _ABRUPT_STEEPNESS = 0.006
 _BLUR_DAYS = 4.0
-# Reporting wavers from week to week in ways that the fit takes for infections. This is the sd of the daily
-# growth that it fakes, chosen so that the verdict's probability is calibrated on real seasons.
-_UNMODELLED_SD = 0.003
 _SURE, _LIKELY = 0.9, 0.75
 
 # The log odds are a random walk with this weekly sd, and start from a vague prior.
@@ -105,7 +103,7 @@ def trend_of(model: JointModel, growth: Floats) -> Trend:
     """From draws of the growth rate on the observed days."""
     day = last_informed_day(model)
     on_day = growth[:, day - model.counts.first_day]
-    mean, sd = on_day.mean(), np.hypot(on_day.std(), _UNMODELLED_SD)
+    mean, sd = on_day.mean(), np.hypot(on_day.std(), tuning.UNMODELLED_GROWTH_SD)
     return Trend(day, mean + Z_90 * sd * np.array([0, -1, 1]), float(special.ndtr(mean / sd)))
 
 

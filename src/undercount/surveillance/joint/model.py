@@ -12,6 +12,7 @@ from undercount.data.counts import Counts
 from undercount.inference.curvature import Banded
 from undercount.inference.estimates import TotalBounds, total_bounds
 from undercount.inference.scoring import Mode, QuadraticApproximation, maximise
+from undercount.surveillance import tuning
 from undercount.surveillance.joint.blocks import sum_of_bands
 from undercount.surveillance.joint.grid import WEEK, FirstSeries, Grid, Layout, State
 from undercount.surveillance.joint.observations.base import DenseLikelihood, FitRound, SparseLikelihood
@@ -26,7 +27,7 @@ BOUND_SD = 0.05
 # Keeps the level of infections defined where there are no counts, and is otherwise negligible.
 _VAGUE_SD = 100.0
 # This only keeps a wild trial step finite.
-_LARGEST_LOG_INFECTIONS = 40.0
+LARGEST_LOG_INFECTIONS = 40.0
 _NUISANCE_ROUNDS, _ROUNDS_WITH_JUMPS = 2, 4
 _LEVERAGE_DRAWS = 24
 # Fisher scoring stops when a step promises less gain in the log posterior than this.
@@ -59,8 +60,8 @@ class JointModel:
         ratio_prior: The prior of the ratios, which sets the level.
     """
 
-    def __init__(self, counts: Counts, settings: JointSettings, horizon: int = 0) -> None:
-        """The model reaches `horizon` days beyond the counts. Raises NoSignal if there is nothing to fit."""
+    def __init__(self, counts: Counts, settings: JointSettings) -> None:
+        """Raises NoSignal if there is nothing to fit."""
         self.settings = settings
         self.observations = select_observations(counts, settings)
         # A relative curve has nothing to do with the population.
@@ -71,7 +72,7 @@ class JointModel:
         # Only beside a level can a sudden change in reporting be told from one in infections.
         ratio_weeks = 4 if all(process.is_count for process in self.ratio_processes) else 1
         lead_in = max(process.lead_in for process in self.processes)
-        self.grid = Grid.covering(counts, lead_in, horizon, ratio_weeks)
+        self.grid = Grid.covering(counts, lead_in, ratio_weeks)
         own_positions = {process.name: process.parameter_positions(self.grid) for process in self.processes}
         pooling = self.observations.pooling_prior
         if pooling:
@@ -126,7 +127,7 @@ class JointModel:
     def state(self, parameters: Floats) -> State:
         """The model at one parameter vector, or at rows of them."""
         log_infections = self.grid.infection_spline.at(parameters[..., self.layout.infections])
-        np.minimum(log_infections, _LARGEST_LOG_INFECTIONS, out=log_infections)
+        np.minimum(log_infections, LARGEST_LOG_INFECTIONS, out=log_infections)
         infections = np.exp(log_infections, out=log_infections)
         return State(parameters, infections, self.grid, self.layout, self._first_series)
 
@@ -202,7 +203,11 @@ class JointModel:
             parameters = mode.point
             if not rough:
                 prior, parameters = learn_smoothness(
-                    mode.point, self.log_posterior(mode.point), self.growth_prior, self.layout.infections
+                    mode.point,
+                    self.log_posterior(mode.point),
+                    self.growth_prior,
+                    self.layout.infections,
+                    self.settings.growth_sd or tuning.GROWTH_SD,
                 )
                 self._use_priors(prior, self.ratio_prior.step_weights(parameters) if may_jump else None)
         return maximise(self.log_posterior, parameters, tolerance=_FINAL_TOLERANCE)

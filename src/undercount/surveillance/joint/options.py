@@ -1,10 +1,11 @@
-"""The options that the joint estimator reads. They reach `observations/counts.py` in `JointSettings`."""
+"""The options that the joint estimator reads. They reach the model in `JointSettings`."""
 
 from dataclasses import dataclass
 from typing import Annotated
 
 from undercount.errors import InputError
 from undercount.options import Option, OptionGroup
+from undercount.surveillance import tuning
 
 
 def _proportion(flag: str, value: float) -> float:
@@ -15,7 +16,7 @@ def _proportion(flag: str, value: float) -> float:
 
 @dataclass(frozen=True, kw_only=True)
 class JointOptions(OptionGroup):
-    heading = "For joint"
+    heading = "The number of infections"
 
     ifr: Annotated[
         float | None,
@@ -42,5 +43,32 @@ class JointOptions(OptionGroup):
             "X",
             bounds=(0.2, 1),
             default_text="a column hdi, if any",
+        ),
+    ] = None
+
+
+@dataclass(frozen=True, kw_only=True)
+class TrendOptions(OptionGroup):
+    """What every command that gives a verdict on growth takes."""
+
+    heading = "The trend"
+
+    pooling: Annotated[bool, Option("Let regions borrow strength from each other.")] = True
+    growth_sd: Annotated[
+        float | None,
+        Option(
+            "The prior median of how much weekly log growth changes in a week. Lower is smoother.",
+            "SD",
+            bounds=(0.01, 0.8),
+            default_text=f"{tuning.GROWTH_SD:g}",
+        ),
+    ] = None
+    dispersion: Annotated[
+        float | None,
+        Option(
+            "The prior median of the negative binomial size of a day's count. Lower is noisier.",
+            "SIZE",
+            bounds=(0.1, 400),
+            default_text=f"{tuning.DAILY_DISPERSION:g}, or {tuning.WEEKLY_DISPERSION:g} for weekly counts",
         ),
     ] = None

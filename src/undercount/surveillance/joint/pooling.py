@@ -22,7 +22,9 @@ from scipy import ndimage
 from undercount.arrays import Bools, Floats, Ints
 from undercount.data.counts import Counts
 from undercount.model.outcomes import Outcome
+from undercount.surveillance import tuning
 from undercount.surveillance.joint.grid import WEEK
+from undercount.surveillance.weeks import weekly
 
 # Summaries hold the days whose numbers are multiples of this.
 SPACING = 14
@@ -38,11 +40,6 @@ _LEAST_WEIGHT = 0.5
 # In order of choice.
 _SERIES = ("cases", "admissions", "deaths")
 _LEAST_REGIONS = 5
-# The share of the variance between regions, beyond counting chance, that is in infections and not in
-# reporting.
-_REAL_SHARE = 0.3
-# Holidays and late reports move all regions' counts at once, with about this sd in a week's log ratio.
-_SHARED_SD = 0.05
 
 
 class SeriesSummary(NamedTuple):
@@ -230,7 +227,7 @@ class CommonGrowth(NamedTuple):
 
 def common_growth(regions: Sequence[Counts]) -> list[CommonGrowth | None]:
     """For each region, the prior from all the others. It is None where too few can be compared."""
-    completed = [counts.completed().series for counts in regions]
+    completed = [counts.without_suspects().completed().series for counts in regions]
     ends = Counter(
         (name, int(series[name].end[-1]))
         for series in completed
@@ -242,7 +239,7 @@ def common_growth(regions: Sequence[Counts]) -> list[CommonGrowth | None]:
     weeks = np.full((len(regions), 2), np.nan)
     for row, series in zip(weeks, completed, strict=True):
         if name in series and series[name].end[-1] == last_day and series[name].days[-1] <= WEEK:
-            row[:] = series[name].daily(last_day + 1 - 2 * WEEK, 2 * WEEK).reshape(2, WEEK).sum(axis=1)
+            row[:] = weekly(series[name], last_day, 2)
     is_current = ~np.isnan(weeks).any(axis=1)
     is_known = is_current & (weeks > 0).all(axis=1)
     if is_known.sum() < _LEAST_REGIONS:
@@ -256,14 +253,17 @@ def common_growth(regions: Sequence[Counts]) -> list[CommonGrowth | None]:
     reach = 4 * (np.median(np.abs(growth - centre)[is_known]) + np.sqrt(chance))
     growth = np.clip(growth, centre - reach, centre + reach)
 
-    between = _SHARED_SD**2
+    between = tuning.SHARED_REPORTING_SD**2
     for _ in range(10):
         weights = is_known / (between + chance)
         mean = np.average(growth, weights=weights)
-        between = max(float(np.average((growth - mean) ** 2 - chance, weights=weights**2)), _SHARED_SD**2)
+        between = max(
+            float(np.average((growth - mean) ** 2 - chance, weights=weights**2)),
+            tuning.SHARED_REPORTING_SD**2,
+        )
     others = weights.sum() - weights
     means = (weights @ growth - weights * growth) / others
-    sds = np.sqrt(_REAL_SHARE * between + _SHARED_SD**2 + 1 / others)
+    sds = np.sqrt(tuning.REAL_SHARE_OF_GROWTH * between + tuning.SHARED_REPORTING_SD**2 + 1 / others)
     return [
         CommonGrowth(name, last_day, float(own_mean), float(sd)) if current else None
         for own_mean, sd, current in zip(means, sds, is_current, strict=True)

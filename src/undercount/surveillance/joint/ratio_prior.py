@@ -52,6 +52,7 @@ class RatioPrior:
         levels: The whitening matrix of the weighted means that tie them down, shape (levels, parameters).
         shifts: By series, how `levels @ mean` moves with the log of its assumed ratio.
         may_jump: For each walk, whether its steps have heavy tails. All walks have equally many steps.
+        last_step_sds: By series, the sd of its last step, with which a projection continues the walk.
     """
 
     mean: Floats
@@ -59,6 +60,7 @@ class RatioPrior:
     levels: Floats
     shifts: dict[str, Floats]
     may_jump: Bools
+    last_step_sds: dict[str, float]
 
     def step_weights(self, parameters: Floats) -> Floats:
         """A factor on each step's precision, which widens those that may jump where these parameters strain.
@@ -131,6 +133,7 @@ def ratio_prior(
 
     level_sds = [_step_sds(process.outcome, knots).min() for process in processes if not process.is_count]
     may_jump: list[int] = []
+    last_step_sds = {}
 
     for process in processes:
         own = _Curve(layout.size, process.index)
@@ -148,6 +151,7 @@ def ratio_prior(
             level = _Levels(own.on_parameters(best), np.array([[variance]]), None)
         if process.is_cases and level_sds:
             step_sds = np.maximum(step_sds, _REPORTING_OVER_SCALE * np.min(level_sds))
+        last_step_sds[process.name] = float(step_sds[-1])
         steps.append(own.random_walk(np.sqrt(step_sds**2 + process.further_step_variances(knots))))
         if level_sds and (process.is_cases or (not process.is_count and len(processes) > 2)):
             may_jump.append(len(steps) - 1)
@@ -173,6 +177,7 @@ def ratio_prior(
     columns, weights = map(np.concatenate, zip(*steps, strict=True))
     return RatioPrior(
         mean=mean,
+        last_step_sds=last_step_sds,
         may_jump=np.array([walk in may_jump for walk in range(len(steps))]),
         steps=BlockMatrix.of_rows(columns, weights, layout.size),
         levels=whitening @ np.vstack([level.weights for level in levels]),

@@ -5,12 +5,12 @@ from dataclasses import dataclass, field
 
 from undercount.data.side_tables.surveys import Survey
 from undercount.model.disease import Disease
-from undercount.surveillance.joint.options import JointOptions
+from undercount.surveillance.joint.options import JointOptions, TrendOptions
 from undercount.surveillance.joint.pooling import CommonGrowth, PoolingPrior
 
 
 @dataclass(frozen=True)
-class JointSettings(JointOptions):
+class JointSettings(JointOptions, TrendOptions):
     """The assumptions of one region's fit: the options as they were given, and what was read for it.
 
     Attributes:

@@ -16,16 +16,14 @@ from scipy import special
 
 from undercount.arrays import Floats, Ints
 from undercount.inference.curvature import Banded, QuadraticApproximation
+from undercount.surveillance import tuning
 
 # The sd of the first week's growth.
 _FIRST_GROWTH_SD = 0.6
 # Where a fit starts, which suits most real epidemics.
-USUAL_DAMPING, USUAL_SHOCK_SD = 0.8, 0.25
-# The share of weeks with an abrupt change, such as a lockdown, and the sd of such a change.
-_ABRUPT_SHARE, _ABRUPT_SD = 0.03, 0.6
-# The candidates for the scale, with their log-normal prior, and those for the damping with theirs.
+_FIRST_DAMPING, _FIRST_SHOCK_SD = 0.8, 0.25
+# The candidates for the scale, and those for the damping with their prior.
 _SCALES = np.geomspace(0.01, 0.8, 24)
-_LOG_SCALE_PRIOR = -0.5 * (np.log(_SCALES / 0.1) / 1.0) ** 2
 _DAMPINGS = np.array([0.6, 0.8, 0.9, 1.0])
 _LOG_DAMPING_PRIOR = np.log([0.05, 0.1, 0.1, 0.75])
 _ITERATIONS = 5
@@ -50,8 +48,8 @@ class GrowthPrior:
     @classmethod
     def usual(cls, coefficients: int) -> "GrowthPrior":
         """The prior to start from, for a spline with this many coefficients."""
-        sds = np.append(_FIRST_GROWTH_SD, np.full(coefficients - 2, USUAL_SHOCK_SD))
-        return cls(USUAL_DAMPING, sds**2, USUAL_SHOCK_SD)
+        sds = np.append(_FIRST_GROWTH_SD, np.full(coefficients - 2, _FIRST_SHOCK_SD))
+        return cls(_FIRST_DAMPING, sds**2, _FIRST_SHOCK_SD)
 
     def shocks(self, coefficients: Floats) -> Floats:
         """The first growth and the shocks that these coefficients imply, along the first axis."""
@@ -146,16 +144,21 @@ class _Linearised:
 
 
 def learn_smoothness(
-    point: Floats, posterior: QuadraticApproximation[Banded], prior: GrowthPrior, index: Ints
+    point: Floats,
+    posterior: QuadraticApproximation[Banded],
+    prior: GrowthPrior,
+    index: Ints,
+    usual_scale: float,
 ) -> tuple[GrowthPrior, Floats]:
     """A better prior, and roughly the mode under it, given the posterior near its mode under `prior`.
 
-    `index` says where the spline's coefficients are among the parameters.
+    `index` says where the spline's coefficients are among the parameters. `usual_scale` is the median
+    of the scale's log-normal prior, whose log has an sd of 1.
     """
     linearised = _Linearised(point, posterior, prior, index)
     for iteration in range(_ITERATIONS):
         means, variances = (each[1:] for each in linearised.cavities(prior))
-        scale = np.sqrt(prior.scale * _likeliest_scale(means, variances))
+        scale = np.sqrt(prior.scale * _likeliest_scale(means, variances, usual_scale))
         matched = _matching_variances(means, variances, scale)
         # Half steps, since neighbouring shocks can stand in for each other.
         halfway = np.concatenate([[_FIRST_GROWTH_SD**2], np.sqrt(matched * prior.variances[1:])])
@@ -182,20 +185,23 @@ def _log_densities(means: Floats, variances: Floats, scale: Floats | float) -> t
 
     ordinary = variances + scale**2
     return (
-        np.log(1 - _ABRUPT_SHARE) + log_normal(ordinary),
-        np.log(_ABRUPT_SHARE) + log_normal(ordinary + _ABRUPT_SD**2),
+        np.log(1 - tuning.ABRUPT_SHARE) + log_normal(ordinary),
+        np.log(tuning.ABRUPT_SHARE) + log_normal(ordinary + tuning.ABRUPT_SD**2),
     )
 
 
-def _likeliest_scale(means: Floats, variances: Floats) -> float:
+def _likeliest_scale(means: Floats, variances: Floats, usual_scale: float) -> float:
     """The posterior mean of the scale's log, exponentiated."""
     log_likelihoods = np.logaddexp(*_log_densities(means, variances, _SCALES[:, None])).sum(axis=1)
-    return float(np.exp(_posterior_mean(np.log(_SCALES), log_likelihoods + _LOG_SCALE_PRIOR)))
+    log_prior = -0.5 * np.log(_SCALES / usual_scale) ** 2
+    return float(np.exp(_posterior_mean(np.log(_SCALES), log_likelihoods + log_prior)))
 
 
 def _matching_variances(means: Floats, variances: Floats, scale: float) -> Floats:
     """For each shock, the variance of the normal prior that shrinks its cavity as the mixture does."""
     ordinary, abrupt = _log_densities(means, variances, scale)
     is_abrupt = special.expit(abrupt - ordinary)
-    removed = (1 - is_abrupt) / (variances + scale**2) + is_abrupt / (variances + scale**2 + _ABRUPT_SD**2)
+    removed = (1 - is_abrupt) / (variances + scale**2) + is_abrupt / (
+        variances + scale**2 + tuning.ABRUPT_SD**2
+    )
     return np.asarray(np.maximum(1 / removed - variances, scale**2))

@@ -10,6 +10,7 @@ The ends add up where all error is shared, and the interval narrows with the num
 
 from collections.abc import Mapping
 from dataclasses import replace
+from typing import NamedTuple
 
 import numpy as np
 
@@ -23,6 +24,20 @@ _SHARES = ("attack_rate", "ever_infected", "prevalence")
 _TOTALS = ("cumulative_infections", "attack_rate", "ever_infected")
 
 
+class Summand(NamedTuple):
+    """What a sum needs of one region's estimate. The bands are empty if it has no level."""
+
+    days: Ints
+    bands: Mapping[str, Floats]
+    people: float | None
+    correlation: float
+
+    @classmethod
+    def of(cls, estimate: JointEstimate, people: float | None) -> "Summand":
+        bands = {name: band for name, band in estimate.quantities.items() if name in (*_COUNTS, *_SHARES)}
+        return cls(estimate.days, bands, people, estimate.shared_correlation)
+
+
 class RegionSum:
     """Running sums of regions' bands, in which no region is kept."""
 
@@ -34,8 +49,8 @@ class RegionSum:
         self._people = 0.0
         self._has_all_populations = True
 
-    def add(self, days: Ints, bands: Mapping[str, Floats], people: float | None, correlation: float) -> None:
-        """Add one region's estimate, whose bands have a column for each of its `days`."""
+    def add(self, summand: Summand) -> None:
+        days, bands, people, correlation = summand
         self.regions += 1
         self._people += people or 0.0
         self._has_all_populations &= bool(people)

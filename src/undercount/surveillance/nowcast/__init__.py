@@ -1,9 +1,8 @@
 """Nowcasts: what recent counts will be once the late reports are in.
 
 - `triangle.py` lines up each region's history by day of publication and delay.
-- `delays.py` estimates the delay distribution by a chain ladder, as it would have been on each past day too.
-- `past_errors.py` measures how wrong those past estimates were.
-- `shares.py` joins the three. Its `late_reports` is what the other methods use.
+- `delays.py` estimates the delay distribution by a chain ladder, and measures how wrong past estimates were.
+- `shares.py` joins the two, to give the share of each recent count that has been reported.
 - `predictive.py` draws the eventual counts of one region.
-- `nowcaster.py` makes a day's nowcasts of all regions, and `backtest.py` compares past ones with what came.
+- `nowcaster.py` is the way in. It makes a day's nowcasts of all regions, and replays past ones.
 """

@@ -8,11 +8,12 @@ import numpy as np
 
 from undercount.arrays import Bools, Floats, Ints
 from undercount.data.cleaning.history import ReportingHistory
+from undercount.data.counts import WeekNowcast
 from undercount.errors import InputError
-from undercount.surveillance.forecast.weeks import LEVELS
 from undercount.surveillance.nowcast.options import NowcastOptions
 from undercount.surveillance.nowcast.predictive import Nowcast, draw_nowcast, moving_sums
 from undercount.surveillance.nowcast.shares import Completeness, estimate_completeness
+from undercount.surveillance.weeks import LEVELS
 
 DRAWS = 1000
 # A nowcast always has the last date, and those up to this many days before it.
@@ -44,7 +45,8 @@ class Nowcaster:
         aftermath_end = max(int(each.dates[-1]) for each in self.histories.values()) + _LONGEST_AFTERMATH
         latest = max(int(each.published[-1]) for each in self.histories.values())
         day = latest if published_by is None else published_by
-        found = estimate_completeness(self.histories, min(day, aftermath_end), self.options.max_delay)
+        begun = {region: each for region, each in self.histories.items() if each.published[0] <= day}
+        found = estimate_completeness(begun, min(day, aftermath_end), self.options.max_delay)
         if self.last_date is not None:
             found = {region: own.until(self.last_date) for region, own in found.items()}
         found = {region: own for region, own in found.items() if not np.isnan(own.reported).all()}
@@ -81,6 +83,15 @@ class Nowcaster:
         rng = np.random.default_rng([self.seed, zlib.crc32(region.encode()), abs(completeness.published)])
         drawn = draw_nowcast(completeness, first - round(periods * completeness.period), draws, rng)
         return drawn.summed(periods).since(first)
+
+    def latest_week(self, region: str, completeness: Completeness) -> WeekNowcast | None:
+        """The last value of a nowcast of seven-day sums. None unless all seven days have a count."""
+        if completeness.period not in (1, 7):
+            return None
+        week = self.nowcast(region, completeness)
+        if not week.dates.size or week.dates[-1] != completeness.dates[-1]:
+            return None
+        return WeekNowcast(int(week.dates[-1]), float(week.reported[-1]), week.quantiles(LEVELS)[-1] * 1.0)
 
     def periods_summed(self, period: float) -> int:
         """How many dates, `period` days apart, make up each value."""

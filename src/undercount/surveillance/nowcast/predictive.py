@@ -50,7 +50,7 @@ class Nowcast:
     draws: Floats
 
     def summed(self, periods: int) -> "Nowcast":
-        """The sums of so many successive dates, each under the last of them."""
+        """The sums of `periods` successive dates, each under the last of them."""
         reported, draws = moving_sums(self.reported, periods), moving_sums(self.draws, periods)
         return Nowcast(self.dates[periods - 1 :], reported, draws)
 

@@ -50,6 +50,12 @@ class Completeness:
         may_change = (np.abs(self.shares - 1) > _NEGLIGIBLE) | (self.log_sds > 2 * _NEGLIGIBLE)
         return int(np.argmax(np.append(may_change, True)))
 
+    def late_reports(self) -> LateReports | None:
+        """The shares of the counts that may still change, if any may."""
+        late = np.flatnonzero(~np.isnan(self.reported))
+        late = late[late >= self.first_incomplete]
+        return LateReports(self.dates[late], self.shares[late], self.log_sds[late]) if late.size else None
+
     def until(self, day: int) -> "Completeness":
         """Without the dates after this day."""
         kept = self.dates <= day
@@ -107,20 +113,4 @@ def estimate_completeness(
             can_fall=bool((triangle.later < triangle.counts).any() or (factors[-1] < -_NEGLIGIBLE).any()),
             lists_reports=histories[region].lists_reports,
         )
-    return found
-
-
-def late_reports(
-    histories: Mapping[str, ReportingHistory], published_by: int | None = None
-) -> dict[str, LateReports]:
-    """By region, how complete the latest counts of one series are. A region with none incomplete is left out.
-
-    The arguments are those of `estimate_completeness`.
-    """
-    found = {}
-    for region, own in estimate_completeness(histories, published_by).items():
-        late = np.flatnonzero(~np.isnan(own.reported))
-        late = late[late >= own.first_incomplete]
-        if late.size:
-            found[region] = LateReports(own.dates[late], own.shares[late], own.log_sds[late])
     return found

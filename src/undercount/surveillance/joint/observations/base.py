@@ -11,7 +11,6 @@ from undercount.arrays import Floats, Ints
 from undercount.data.counts import Counts
 from undercount.inference.curvature import Banded
 from undercount.inference.estimates import SampleFit, SeriesFit, SurveyFit
-from undercount.inference.predictive import PredictiveMixture
 from undercount.surveillance.joint.blocks import BlockMatrix
 from undercount.surveillance.joint.grid import Grid, Layout, State
 from undercount.surveillance.joint.notices import FurtherData, JointAssumption, JointWarning
@@ -131,13 +130,6 @@ class ObservationProcess(ABC):
     def diagnose(self, mode: State, observations: Observations) -> list[JointWarning]:
         """What is doubtful about the fit to this series."""
         return []
-
-    def predictive(self, draws: State, since: int) -> PredictiveMixture | None:
-        """The posterior predictive distribution of each day's count from the day `since`.
-
-        None for a series that is not forecast.
-        """
-        return None
 
     @classmethod
     def further_data(

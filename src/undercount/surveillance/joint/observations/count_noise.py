@@ -12,12 +12,11 @@ from scipy import ndimage, optimize, special
 from undercount.arrays import Floats
 from undercount.data.counts import Series
 from undercount.inference.likelihoods import negative_binomial_log_density, negative_binomial_precision
+from undercount.surveillance import tuning
 from undercount.surveillance.joint.grid import WEEK
 from undercount.surveillance.joint.observations.ratios import Spans
 
-# The dispersion's log-normal prior: its median, and the sd of its log. Much of the noise of daily counts is
-# only a shift between days, which cancels in a week's total.
-_DAILY_DISPERSION, _WEEKLY_DISPERSION = 10.0, 30.0
+# The sd of the log of the dispersion, under its log-normal prior.
 _LOG_DISPERSION_SD = 1.0
 _LARGEST_LEVERAGE = 0.8
 # Reporting habits change over months, so weekday effects come from the weeks around.
@@ -31,7 +30,7 @@ _LEAST_INFORMATION_SHARE = 0.05
 
 def usual_dispersion(series: Series) -> float:
     """The median of the dispersion's prior."""
-    return _WEEKLY_DISPERSION if np.median(series.days) >= WEEK else _DAILY_DISPERSION
+    return tuning.WEEKLY_DISPERSION if np.median(series.days) >= WEEK else tuning.DAILY_DISPERSION
 
 
 class CensoredTerms(NamedTuple):

@@ -50,6 +50,7 @@ class CountObservation(RatioProcess):
         ratio: float,
         *,
         is_known: bool = False,
+        dispersion: float | None = None,
         registration: Registration | None = None,
     ) -> None:
         shares, log_sds = counts.shares_reported(name)
@@ -64,7 +65,8 @@ class CountObservation(RatioProcess):
         self.reported_so_far, self.reported_so_far_sds = (
             each[has_share][series.opening :] for each in (shares, log_sds)
         )
-        self._usual_dispersion = count_noise.usual_dispersion(self.series)
+        self._is_suspect = counts.is_suspect(name)[has_share][series.opening :]
+        self._usual_dispersion = dispersion or count_noise.usual_dispersion(self.series)
         self._use_dispersion(self._usual_dispersion)
 
     @classmethod
@@ -85,7 +87,10 @@ class CountObservation(RatioProcess):
                 ratio = (outcome.ratio or USUAL_REPORTED_FRACTION) * (
                     registration.ratio if registration else 1
                 )
-                observations.processes.append(cls(name, counts, outcome, ratio, registration=registration))
+                process = cls(
+                    name, counts, outcome, ratio, dispersion=settings.dispersion, registration=registration
+                )
+                observations.processes.append(process)
         used = {process.name for process in observations.processes}
         for name in filter(used.__contains__, counts.late_reports):
             latest_share = float(counts.shares_reported(name)[0][-1])
@@ -113,6 +118,7 @@ class CountObservation(RatioProcess):
         """Each count's log-likelihood, and the weight from 0 to 1 that this gives it.
 
         For a deviance D up to c = OUTLIER_DEVIANCE it is -D / 2, and beyond that -(c + c log(D / c)) / 2.
+        A count that preparation found suspect has no weight at all.
         """
         sizes = self._sizes
         deviance = negative_binomial_deviance(self.series.count, means, sizes)
@@ -121,7 +127,7 @@ class CountObservation(RatioProcess):
             deviance[rows] = self._censored.deviance(means[rows], sizes[rows])
         excess = np.maximum(deviance / OUTLIER_DEVIANCE, 1.0)
         robust_deviance = np.minimum(deviance, OUTLIER_DEVIANCE) + OUTLIER_DEVIANCE * np.log(excess)
-        return -0.5 * robust_deviance, 1 / excess
+        return -0.5 * robust_deviance * ~self._is_suspect, ~self._is_suspect / excess
 
     def _robust_weights(self, means: Floats) -> Floats:
         return self._robust_log_likelihoods(means)[1]
@@ -155,15 +161,13 @@ class CountObservation(RatioProcess):
 
     def diagnose(self, mode: State, observations: Observations) -> list[notices.JointWarning]:
         weights = self._robust_weights(self.expected(mode))
-        outliers = np.flatnonzero(weights < _LOW_WEIGHT)
+        outliers = np.flatnonzero((weights < _LOW_WEIGHT) & ~self._is_suspect)
         if not outliers.size:
             return []
         worst = outliers[np.argsort(weights[outliers])[:3]]
         return [notices.Outliers(self.name, outliers.size, tuple(self.series.end[worst].tolist()))]
 
-    def predictive(self, draws: State, since: int) -> PredictiveMixture:
-        daily = self.day_effects * self.daily_trend(draws)
-        means = daily[:, since - self.grid.origin :]
+    def predictive(self, means: Floats) -> PredictiveMixture:
         dispersions = count_noise.predictive_dispersion(self.series, means, self.dispersion)
         return PredictiveMixture("negative-binomial", means, dispersions)
 
@@ -193,7 +197,8 @@ def _add_severe_outcome(
         observations.warnings.append(notices.UnknownRatio(name))
         if series.total:
             vague = outcome.model_copy(update={"uncertainty": _UNKNOWN_RATIO_SD})
-            observations.processes.append(CountObservation(name, counts, vague, _UNKNOWN_RATIO))
+            process = CountObservation(name, counts, vague, _UNKNOWN_RATIO, dispersion=settings.dispersion)
+            observations.processes.append(process)
         return
     registration = _registration(outcome, counts, settings)
     if registration and source == "preset":
@@ -207,7 +212,13 @@ def _add_severe_outcome(
         return
 
     process = CountObservation(
-        name, counts, outcome, ratio * completeness, is_known=True, registration=registration
+        name,
+        counts,
+        outcome,
+        ratio * completeness,
+        is_known=True,
+        dispersion=settings.dispersion,
+        registration=registration,
     )
     observations.processes.append(process)
     if process.events < _FEW_EVENTS and observations.anchored_by == [name]:

@@ -11,6 +11,7 @@ from undercount.arrays import Floats, Ints
 from undercount.data.counts import Series
 from undercount.inference.estimates import Z_90, SampleFit, SeriesFit, delay_matrix, delayed
 from undercount.inference.likelihoods import SMALLEST_MEAN
+from undercount.inference.predictive import PredictiveMixture
 from undercount.model.outcomes import Outcome, delay_probabilities
 from undercount.surveillance.joint.blocks import BlockMatrix, BlockPattern
 from undercount.surveillance.joint.grid import WEEK, Grid, Layout, State
@@ -188,6 +189,10 @@ class RatioProcess(ObservationProcess):
         # The small addition gives weeks without events a logarithm.
         logs = np.log((smooth[seen_on] + 0.02) / self.assumed_ratio[seen_on])
         return np.where((seen_on >= known[0]) & (seen_on <= known[-1]), logs, np.nan)
+
+    def predictive(self, means: Floats) -> PredictiveMixture | None:
+        """The distribution of daily counts about draws of their means, or None if it is not forecast."""
+        return None
 
     def events_after(self, day: int) -> float:
         """The part of `events` in the observations that end after this day."""

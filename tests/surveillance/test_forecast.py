@@ -7,7 +7,7 @@ import undercount
 from benchmarks.forecasts import flusight
 from tests.support import daily_table
 from undercount.surveillance.forecast.scores import wis_parts
-from undercount.surveillance.forecast.weeks import LEVELS
+from undercount.surveillance.weeks import LEVELS
 
 
 def wide(result, target="wk inc case"):

@@ -236,3 +236,23 @@ def test_a_folder_of_format_1_goes_on_to_raise_a_rise(tmp_path):
     means = 200 * np.exp(0.1 * np.maximum(np.arange(64) - 48, 0))
     table = daily_table(new_cases=np.random.default_rng(1).poisson(means))
     assert len(rises_of(undercount.monitor(table, state=tmp_path / "s"))) == 1
+
+
+def test_growth_that_is_past_at_the_first_run_is_no_alert_until_it_resumes(tmp_path):
+    means = [*wave(12, 6), 1900, 2300, 3500, 5500]
+    table = weekly_table(means)
+    for weeks in (19, 19):
+        (answer,) = undercount.monitor(table[:weeks], state=tmp_path, disease="influenza").regions
+        assert "growing" not in answer.numbers["trend"]["verdict"]
+        assert (answer.numbers["new_alerts"], answer.numbers["rising_since"]) == (0, None)
+        assert "was past when monitoring began" in answer.headline
+    (answer,) = undercount.monitor(table, state=tmp_path, disease="influenza").regions
+    assert answer.numbers["new_rises"] == [week(21).date()]
+
+
+def test_a_rise_that_a_replay_finds_after_its_peak_is_not_called_new(tmp_path):
+    table = weekly_table([*wave(12, 6), 1900])
+    (answer,) = undercount.monitor(table, state=tmp_path, disease="influenza", replay_from=week(10)).regions
+    assert len(answer.numbers["new_rises"]) == 1
+    assert "An earlier RISE" in answer.headline
+    assert "A rise is about the counts of past weeks" in answer.headline

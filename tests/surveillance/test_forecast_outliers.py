@@ -6,7 +6,7 @@ import pytest
 
 import undercount
 from tests.support import regions_of
-from undercount.surveillance.forecast.outliers import latest_outliers
+from undercount.surveillance.preparation import latest_outliers
 
 
 def weeks(factors=(), growth=1.0, regions=12, seed=0):

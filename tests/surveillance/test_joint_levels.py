@@ -139,12 +139,27 @@ def test_samples_that_are_all_under_the_limit_are_no_signal_and_harm_no_counts(e
     assert total(with_blank) == pytest.approx(total(without), rel=0.01)
 
 
-def test_a_forecast_takes_wastewater_but_nothing_after_the_counts(epidemic, samples):
+def test_a_forecast_takes_wastewater_but_nothing_after_until(epidemic, samples):
     counts = epidemic.counts[:150]
-    early = samples[samples["date"] <= counts["date"].max()]
-    tables = [undercount.forecast(counts, wastewater=each).to_frame() for each in (samples, early, None)]
+    until = counts["date"].max()
+    early = samples[samples["date"] <= until]
+    tables = [
+        undercount.forecast(counts, wastewater=each, until=until).to_frame()
+        for each in (samples, early, None)
+    ]
     assert tables[0].equals(tables[1])
     assert not tables[0].equals(tables[2])
+
+
+def test_later_samples_move_a_forecast_and_its_verdict_but_not_its_weeks(epidemic, samples):
+    counts = epidemic.counts[:150]
+    forecast, estimate = (
+        run(counts, wastewater=samples) for run in (undercount.forecast, undercount.estimate)
+    )
+    assert forecast.regions[0].numbers["trend"] == estimate.regions[0].numbers["trend"]
+    assert forecast.to_frame()["target_end_date"].equals(
+        undercount.forecast(counts).to_frame()["target_end_date"]
+    )
 
 
 def test_new_zealands_waves_agree_with_watson_et_al(real_data):

@@ -8,9 +8,13 @@ import undercount
 from undercount.data.cleaning.history import ReportingHistory
 from undercount.surveillance.nowcast.nowcaster import Nowcaster
 from undercount.surveillance.nowcast.options import NowcastOptions
-from undercount.surveillance.nowcast.shares import late_reports
+from undercount.surveillance.nowcast.shares import estimate_completeness
 
 START = 19_000
+
+
+def late_reports(histories, published_by=None):
+    return {name: own.late_reports() for name, own in estimate_completeness(histories, published_by).items()}
 
 
 def geometric(arriving, delays=60):

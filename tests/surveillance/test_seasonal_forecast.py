@@ -10,12 +10,11 @@ from undercount.data.options import ReadOptions
 from undercount.data.reader import read
 from undercount.days import day_of
 from undercount.model.disease import load_disease
-from undercount.surveillance.forecast.ensemble import MEMBERS, Experience
-from undercount.surveillance.forecast.history import History
+from undercount.surveillance.forecast.ensemble import MEMBERS, TrainingSize
 from undercount.surveillance.forecast.members import as_weekly_counts, seasonal_member
 from undercount.surveillance.forecast.seasonal import build_panel
-from undercount.surveillance.forecast.weeks import MEDIAN, week_ends
-from undercount.surveillance.late_reporting import LateReporting
+from undercount.surveillance.preparation import History, Preparation
+from undercount.surveillance.weeks import MEDIAN, week_ends
 
 SATURDAYS = pd.date_range("2016-07-02", "2025-03-01", freq="7D")
 PEAK = pd.Timestamp("2025-01-11")
@@ -80,7 +79,7 @@ def test_a_history_of_another_measure_is_kept_apart_from_the_regions_own(table):
 def test_a_member_gets_no_weight_that_its_data_have_not_earned():
     def weights(regions, weeks, earlier=0):
         beyond = regions * max(weeks + earlier - 60, 0)
-        prior, _ = Experience(False, np.full(regions, weeks), beyond, beyond).prior_weights()
+        prior, _ = TrainingSize(False, np.full(regions, weeks), beyond, beyond).prior_weights()
         return dict(zip(MEMBERS, prior, strict=True))
 
     assert weights(1, 10)["joint"] > 0.95
@@ -97,7 +96,7 @@ def test_a_replay_waits_a_day_or_two_for_a_late_week_but_no_longer(table, lag, d
     rows = rows.assign(as_of=rows["date"] + pd.to_timedelta(np.where(rows["date"] == PEAK, lag, 4), "D"))
     revised = rows.assign(as_of=rows["as_of"] + pd.Timedelta(days=7))
     records = read(pd.concat([rows, revised]), ReadOptions()).records
-    history = History(records, LateReporting(records, load_disease("influenza")))
+    history = History(records, Preparation(records, load_disease("influenza")))
     (counts,) = history.known_on(records, day_of(PEAK.date()))
     assert counts.last_day == day_of(PEAK.date()) - days_behind
 

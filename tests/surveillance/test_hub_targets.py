@@ -7,7 +7,7 @@ from scipy import special
 from undercount.data.counts import Counts, Series
 from undercount.surveillance.forecast.hub_targets import analogues, rate_change, season_peak
 from undercount.surveillance.forecast.paths import sample_paths
-from undercount.surveillance.forecast.weeks import LEVELS
+from undercount.surveillance.weeks import LEVELS
 
 LAST = 20_092
 SCORES = special.ndtri(LEVELS)

@@ -102,7 +102,7 @@ def test_a_second_run_is_locked_out(table, tmp_path):
 
 @pytest.mark.parametrize(
     ("content", "message"),
-    [('{"format": 1, "reg', "damaged"), ('{"format": 3}', "Upgrade"), ("[]", "damaged")],
+    [('{"format": 1, "reg', "damaged"), ('{"format": 4}', "Upgrade"), ("[]", "damaged")],
 )
 def test_a_state_that_cannot_be_read_is_left_alone(table, tmp_path, content, message):
     undercount.monitor(table, state=tmp_path)
@@ -129,7 +129,7 @@ def test_a_state_of_format_1_is_migrated_without_loss(tmp_path):
     save_state(tmp_path, read_state(path))
     (after,) = map(json.loads, files(tmp_path).values())
     scores = [score | {"borderline": False} for score in before["scores"]]
-    assert after == before | {"format": 2, "nested_bands": None, "scores": scores, "rises": [], "trend": None}
+    assert after == before | {"format": 3, "nested_bands": None, "scores": scores, "rises": []}
 
 
 def poisson_gamma_batches(seed, draws):
@@ -168,13 +168,30 @@ def test_a_count_near_its_threshold_has_one_verdict_under_all_seeds(table, tmp_p
 
 
 def test_nested_bands_cover_their_share_of_the_counts(tmp_path):
-    observed = np.random.default_rng(3).negative_binomial(20, 20 / 520, 63)
-    undercount.monitor(daily_table(new_cases=observed), state=tmp_path).save(tmp_path / "out")
-    rows = np.array(json.loads(*files(tmp_path).values())["nested_bands"]["quantiles"])
-    assert rows.shape == (21, 63 + 14)
-    covered = ((rows[1::2, :63] <= observed) & (observed <= rows[2::2, :63])).mean(axis=1)
-    np.testing.assert_allclose(covered, COVERAGES, atol=0.2)
+    observed = np.random.default_rng(3).negative_binomial(20, 20 / 520, (16, 63))
+    table = pd.concat(daily_table(new_cases=row, region=f"r{number}") for number, row in enumerate(observed))
+    undercount.monitor(table, state=tmp_path).save(tmp_path / "out")
+    states = {state["region"]: state for state in map(json.loads, files(tmp_path).values())}
+    rows = np.array([states[f"r{number}"]["nested_bands"]["quantiles"] for number in range(16)])
+    assert rows.shape == (16, 21, 63 + 14)
+    covered = (rows[:, 1::2, :63] <= observed[:, None]) & (observed[:, None] <= rows[:, 2::2, :63])
+    # The counts were fitted, so the bands hold somewhat more of them than they would of new ones.
+    excess = covered.mean(axis=(0, 2)) - COVERAGES
+    assert excess.min() > -0.02
+    assert excess.max() < 0.09
     assert "The latest fit and its forecast" in (tmp_path / "out/report.html").read_text()
+
+
+def test_a_state_of_format_2_keeps_all_but_what_each_run_now_takes_from_the_analysis(tmp_path):
+    paths = list((Path(__file__).parents[1] / "contract/stored/0.2.0").glob("*/*-??????????.json"))
+    assert paths
+    for path in paths:
+        before = json.loads(path.read_bytes())
+        after = json.loads(read_state(path).model_dump_json())
+        del before["trend"]
+        rises = [rise | {"is_alert": True} for rise in before["rises"]]
+        summary = "" if before["summary"].startswith("Rt is") else before["summary"]
+        assert after == before | {"format": 3, "rises": rises, "summary": summary}
 
 
 def test_about_one_day_in_forty_is_rare_when_nothing_changes(tmp_path):
