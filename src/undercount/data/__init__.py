@@ -32,7 +32,7 @@ Where a change goes:
 - A way of writing dates: `text/date_text.py`, or `columns/dates.py` if it takes the whole column to tell.
 - A layout: a module in `layouts/`, called from `layouts/recognise.py`.
 - A rule for which days a value covers: `cleaning/spans.py` and the modules that it calls.
-- A repair: a module in `cleaning/repairs/`, called from `repair_series`.
+- A repair: a function in `cleaning/repairs.py`, called from `repair_series`.
 
 A stage tells the user how it read a file in `Table.notes`, what it assumed in `Table.warnings`, and what it
 changed in a `Repair`. Where it cannot tell, it raises `InputError`.

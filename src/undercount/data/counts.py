@@ -320,5 +320,5 @@ class Counts:
 
 
 def most_infections(population: float, days: Floats) -> Floats:
-    """The most infections possible in so many days: one a person, and one more for each further year."""
+    """The most infections possible within `days`: one a person, and one more for each further year."""
     return population * np.maximum(1.0, days / 365)

@@ -1,7 +1,7 @@
 """Turns a model into machine code, and runs it. `program.Program` is the way in.
 
 `layout` decides what the code must hold, `codegen` writes it as LLVM code, `machine` compiles it, `cache`
-keeps it, and `driver` runs it. Samplers call the driver `by_address`. These terms are used throughout:
+keeps it, and `driver` runs it. Samplers call the driver by its address. These terms are used throughout:
 
 - A slot is one entry of the vector of numbers that the code reads: a parameter, the population, an initial
 size or the current value of a time-varying parameter. New values need no new code.

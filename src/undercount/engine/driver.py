@@ -2,8 +2,8 @@
 
 Each lane has its own clock, steps, changes and random numbers, so a run does not depend on its neighbours.
 
-Numba copies a function into each of its callers, where it optimises it and generates its code again. For the
-driver that was a sixth of all compiling. A call by address leaves the code where it is.
+Other compiled functions call the driver by its address. Numba would otherwise copy it into each caller and
+generate its code again, which costs a sixth of all compiling.
 """
 
 import math

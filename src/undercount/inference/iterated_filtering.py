@@ -20,7 +20,7 @@ from undercount.tasks import ParallelMap, random_stream
 # The cooling schedule: the sd of a parameter's random walk over the first pass and the last, unconstrained.
 # With more, the particles drift to suit an epidemic's tail, and the next pass's epidemic dies out.
 _FIRST_RANDOM_WALK_SD, _LAST_RANDOM_WALK_SD = 0.15, 0.02
-# Importance sampling draws so many points in each round, from a t distribution.
+# Importance sampling draws this many points in each round, from a t distribution.
 _ROUNDS, _PROPOSALS, _DEGREES_OF_FREEDOM = 5, 120, 5
 
 

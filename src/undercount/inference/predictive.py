@@ -49,7 +49,7 @@ class PredictiveMixture:
         return replace(self, means=self.means * shares, dispersions=dispersions)
 
     def draw(self, repeats: int, rng: np.random.Generator) -> Floats:
-        """Paths of counts, so many about each posterior draw, with shape (draws * repeats, counts)."""
+        """Paths of counts, `repeats` about each posterior draw, with shape (draws * repeats, counts)."""
         means = np.repeat(self.means, repeats, axis=0)
         dispersions = np.repeat(self.dispersions, repeats, axis=0)
         return np.asarray(draw_observations(self.distribution, means, dispersions, rng))

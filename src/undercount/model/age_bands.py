@@ -11,7 +11,7 @@ import numpy as np
 
 from undercount.arrays import Floats, Ints
 
-# Where the last band has to be divided, it is taken to end here, or so many years after the last boundary.
+# Where the last band has to be divided, it is taken to end here, or this many years after the last boundary.
 _OLD_AGE, _LEAST_LAST_YEARS = 90.0, 5.0
 
 

@@ -136,7 +136,7 @@ class Outcome(Section):
         return self
 
     def later_by(self, days: float) -> Self:
-        """With so many days added to the mean delay, of which at least a third is kept."""
+        """With these days added to the mean delay, of which at least a third is kept."""
         if not days:
             return self
         mean = max(self.delay.mean + days, self.delay.mean / 3)

@@ -60,7 +60,7 @@ class Scaling(Intervention):
 
 
 class Vaccination(Intervention):
-    """Gives so many doses a day, one to a person, whether or not that person is still susceptible."""
+    """Gives a number of doses each day, one to a person, whether or not that person is still susceptible."""
 
     doses: FiniteFloat = Field(ge=0)
     # Each entry is served before the next. Empty means everyone at once.

@@ -31,7 +31,7 @@ class Drawable(Protocol):
     def caption(self) -> str: ...
 
     def figure(self, thin: int = 1) -> dict[str, Any]:
-        """As Plotly's JSON. With `thin`, long lines keep only every so many points."""
+        """As Plotly's JSON. Long lines keep one point in every `thin`."""
         ...
 
 
@@ -81,7 +81,7 @@ class Chart:
         return not self.x_label
 
     def figure(self, thin: int = 1) -> dict[str, Any]:
-        """As Plotly's JSON. With `thin`, long lines keep only every so many points."""
+        """As Plotly's JSON. Long lines keep one point in every `thin`."""
         data = [part for trace in self.traces for part in _plotly_traces(trace, self.is_dated, thin)]
         if self.frames:
             return _with_slider(self, data)

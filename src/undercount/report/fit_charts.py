@@ -68,7 +68,7 @@ class Corner:
 
 
 def _axis(place: int, panels: int, anchor: str, label: str | None) -> dict[str, Any]:
-    """The axis of one among so many panels in a line. Only those at the figure's edge have a label."""
+    """The axis of one panel in a line of them. Only those at the figure's edge have a label."""
     domain = [place / panels, (place + 1) / panels - _GAP]
     axis = {"domain": domain, "anchor": anchor, "showgrid": False, "zeroline": False}
     if not label:

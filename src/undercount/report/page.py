@@ -45,7 +45,7 @@ def load_template(name: str, *packages: str) -> "Template":
 class Layout:
     """What a region's part of the page takes from the run as a whole."""
 
-    # Long lines keep only every so many points.
+    # Long lines keep only evenly spaced points.
     thin: int
     has_methods: bool
     # The labels of the facts in the table of regions.

@@ -2,9 +2,9 @@
 
 What is found is recorded on the `Counts`. A method may weigh it in its own way, but does not look again.
 
-How complete the latest counts are comes, in order of preference, from a delay that the user states, from the
-nowcast of the reporting history, or from the preset, which can only say which counts by date of event are too
-recent to trust.
+The share of a recent count that has arrived comes from a delay that the user states, or else from the nowcast
+of the reporting history. With neither, the preset can only say which counts by date of event are too recent
+to trust. `History` gives the counts as they would have been prepared on an earlier day.
 """
 
 import statistics

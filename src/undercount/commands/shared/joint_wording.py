@@ -278,11 +278,11 @@ def further_data_label(data: notices.FurtherData) -> str:
 def led_by_trend(answer: Answer, found: Findings, disease: Disease) -> Answer:
     """The answer of `nowcast`, `forecast` or `monitor`, after the verdict that `estimate` gives."""
     answer = replace(answer, numbers={**answer.numbers, **findings_numbers(found)})
+    if answer.status != "ok":
+        return answer
     if found.trend is None or found.rt is None:
         warning = f"There is no verdict on whether infections are growing. {why_no_trend(found)}"
         return replace(answer, warnings=[*answer.warnings, warning])
-    if answer.status != "ok":
-        return answer
     source = f"The trend and Rt are those that `estimate` gives, with the delays of {disease.name}."
     return replace(
         answer,

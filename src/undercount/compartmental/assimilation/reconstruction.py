@@ -262,6 +262,6 @@ class Reconstruction:
 
 
 def reconstruct(action: Action, starts: int, seed: int, parallel_map: ParallelMap) -> Reconstruction:
-    """Minimise the action by variational annealing (Ye et al. 2015), from so many random paths."""
+    """Minimise the action by variational annealing (Ye et al. 2015), from several random paths."""
     paths = parallel_map(partial(Annealer(action).anneal, seed), range(starts))
     return Reconstruction(action, sorted(paths, key=lambda path: path.cost))

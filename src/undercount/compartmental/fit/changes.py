@@ -71,7 +71,7 @@ class Optimum:
 def optimise(
     setup: Setup, starts: int, seed: int, guesses: Sequence[Floats], parallel_map: ParallelMap = serial_map
 ) -> Optimum:
-    """Maximise the posterior from so many random starts, and from each guess of the fitted values."""
+    """Maximise the posterior from `starts` random starts, and from each guess of the fitted values."""
     posterior = setup.posterior
     points = [posterior.point(guess) for guess in guesses]
     modes = find_modes(posterior, starts, random_stream(seed, setup.changes), points, parallel_map)

@@ -25,7 +25,7 @@ _SAMPLING_MARGIN = 6
 _LEAST_DAYS_FOR_WEEKS = 42
 # A cubic trend vanishes in differences of this order.
 _DIFFERENCE_ORDER = 4
-# Factors by which a fit is off in the latest week. It must also be off by so many Poisson errors.
+# Factors by which a fit is off in the latest week. It must also be off by this many Poisson errors.
 FAILING_FACTOR = 2
 POOR_FACTOR = 1.3
 _LATEST_WEEK_SDS = 4

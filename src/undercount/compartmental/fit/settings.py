@@ -45,7 +45,7 @@ class ModelChoice:
         return replace(self, model=model_in(ages, self.model))
 
     def at(self, origin: int | None, changes: int = 0) -> Model:
-        """The model with the values set and at least so many later periods, when day 0 is `origin`."""
+        """The model with the values set and at least `changes` later periods, when day 0 is `origin`."""
         values: dict[str, float] = {}
         for name, value in self.values.items():
             if not isinstance(value, datetime.date):

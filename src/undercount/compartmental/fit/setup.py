@@ -153,7 +153,7 @@ def usable_series(counts: Counts, choice: ModelChoice) -> dict[str, Series]:
 
 
 def set_up(counts: Counts, settings: FitSettings, changes: int = 0) -> Setup:
-    """Build the posterior of a model with at least so many change points, given a region's counts.
+    """Build the posterior of a model with at least `changes` change points, given a region's counts.
 
     Raises:
         NoSignal: There are no counts above zero, or no more counts than parameters.

@@ -1,10 +1,11 @@
 """Beyond the paper: the prior of the reported rate, and what deaths and serosurveys say of it.
 
-The rule `published` adds their code length to each candidate's. The rule `restart` conditions its prior on
-them, so that a survey informs every sub-period before it, and the interval allows for the fatality ratio.
-
 The log of the first rate is normal, about the disease file's `ratio` of cases and with its `uncertainty`.
 Later ones follow as a random walk, whose sd in four weeks is the file's `drift`.
+
+The rule `published` adds the code length of the deaths and surveys to each candidate's. The rule `restart`
+conditions its prior on them, so that a survey informs every sub-period before it, and the interval allows for
+the fatality ratio.
 """
 
 from collections.abc import Sequence

@@ -116,7 +116,7 @@ class Chains:
         return anchors
 
     def fresh_window(self, period: Period, earlier: float, weight: float, *, depletes: bool = True) -> Window:
-        """A sub-period that starts from its own counts, after so many `earlier` infections.
+        """A sub-period that starts from its own counts, after the `earlier` infections.
 
         Unless it `depletes` the susceptible, its population is unlimited.
         """

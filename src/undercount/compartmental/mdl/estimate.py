@@ -1,6 +1,7 @@
 """The BaseInfer and MDLInfer estimates for one region, under either rule.
 
-They are always posterior modes, and do without step 2, which keeps the total.
+The interval spans chains of fits under other assumptions. Those are always posterior modes, and do without
+step 2, which keeps the total.
 """
 
 from dataclasses import replace

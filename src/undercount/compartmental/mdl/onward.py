@@ -22,7 +22,7 @@ from undercount.data.counts import Counts, Series
 from undercount.tasks import ParallelMap
 
 _DRAWS = 400
-# Under the rule `restart`, the draws are shared among fits at so many quantiles of the reported rate.
+# Under the rule `restart`, the draws are shared among fits at this many quantiles of the reported rate.
 _RATE_QUANTILES = 25
 # At this weight of the unreported infections, a fit keeps to its candidate's rate.
 _BINDING_WEIGHT = 1.0

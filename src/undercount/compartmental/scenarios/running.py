@@ -1,6 +1,6 @@
 """Runs a model under one scenario, stopping to apply each intervention on its date.
 
-Doses go to people who have had none, whatever their compartment, so some are spent on the immune. The vaccine
+Vaccine goes to people who have had no dose, whatever their compartment, so some is spent on the immune. It
 is all-or-nothing: it protects a share of the susceptible wholly, and the others stay as they were.
 """
 

@@ -25,7 +25,7 @@ _WEEKDAYS = ("Monday", "Tuesday", "Wednesday", "Thursday", "Friday", "Saturday",
 _ENOUGH_DATES = 3
 _LONGEST_PERIOD = 62
 
-# Two columns are compared on so many rows, from all through the table.
+# Two columns are compared on this many rows, from all through the table.
 _SAMPLE_ROWS = 100
 _MONDAY = 0
 _SATURDAY = 5
@@ -155,7 +155,7 @@ def _as_months(
         mark = "start" if day_number == 1 and not _has_running_totals(table, options) else "end"
         table.warnings.append(_assumption("a month apart", "month", mark))
 
-    # Each period starts so many days after the first of a calendar month.
+    # Each period starts this many days after the first of a calendar month.
     months = month_of(dates.days)
     if mark is None or (are_ends and mark == "end"):
         offset = 0

@@ -20,7 +20,7 @@ from undercount.engine.kernel import GENERATOR_WORDS
 
 # Below this mean, counting up from zero is quicker than rejection.
 _SMALL_MEAN = 40.0
-# A Poisson number is drawn as a binomial from so many, which is off by less than its mean over this.
+# A Poisson number is drawn as a binomial of this many trials, and is off by less than its mean over this.
 POISSON_TRIALS = 2.0**52
 
 

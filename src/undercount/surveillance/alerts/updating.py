@@ -1,5 +1,6 @@
 """Takes a region's state through each day that it has not seen, with no look ahead.
 
+A count near its threshold is a close call, on which the day's fit may be too rough to decide.
 A daily run of MCMC is short, and can miss part of a long ridge in the posterior while its diagnostics look
 well. So the margin for a close call is a share of the predictive spread, and not that run's own estimate of
 its error. A close call is then settled by sequential sampling, with standard errors from batch means.

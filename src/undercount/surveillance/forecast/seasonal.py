@@ -3,8 +3,8 @@
 A linear model is fitted by least absolute deviations for each horizon. Boosted trees then fit what it
 leaves, and a second set of trees the size of the errors. The idea is that of Flusion (Ray et al. 2025).
 
-Arrays have the shape (rows, weeks), with NaN for an unknown week. The scale is that of Flusion (Ray et al.
-2025): the fourth root, over that of the row's usual peak.
+The data are a panel with a row for each region and series. Its arrays have the shape (rows, weeks), with NaN
+for an unknown week. Its scale is Flusion's: the fourth root, over that of the row's usual peak.
 """
 
 from collections.abc import Iterator, Sequence

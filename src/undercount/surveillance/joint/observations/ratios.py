@@ -238,7 +238,7 @@ class SpanJacobian:
     def __init__(
         self, spans: Spans, delay: Floats, grid: Grid, curve_index: Ints, drift_index: Ints, parameters: int
     ) -> None:
-        """The indices say where the two splines' coefficients are among so many parameters."""
+        """The indices say where the two splines' coefficients are among all the parameters."""
         curve, drift = grid.infection_spline, grid.ratio_spline
         self._covered = spans.positions
         self._drift_weights = drift.weights[spans.positions]

@@ -25,7 +25,7 @@ _NAME: Final = "wastewater"
 _METHOD_SD, _EFFECT_SD, _ERROR_SD, _BEND_SD = 0.8, 20.0, 0.5, 0.15
 # That of the step in the scale which may be left when all the sources are replaced at once.
 _REPLACEMENT_SD = 0.5
-# A site disagrees if, over this many days and at least so many samples, it is off by this factor.
+# A site disagrees if, over this many days and at least this many samples, it is off by this factor.
 _DISAGREEING_DAYS, _DISAGREEING_SAMPLES, _DISAGREEING_FACTOR = 28, 4, 3.0
 
 
