@@ -10,8 +10,10 @@ import pytest
 import undercount
 from tests.support import daily_table
 from undercount.report.trend import forecast_against_trend
+from undercount.surveillance.forecast.result import Forecast
 from undercount.surveillance.joint.growth import Trend
 from undercount.surveillance.joint.model import JointModel
+from undercount.surveillance.weeks import LEVELS
 
 SHARED = ("trend", "rt", "latest_week")
 
@@ -249,7 +251,22 @@ def test_influenza_just_past_its_peak_is_not_announced_as_a_new_rise(real_data, 
 
 @pytest.mark.parametrize("growing", [0.02, 0.2, 0.5, 0.8, 0.98])
 @pytest.mark.parametrize("higher", [0.2, 0.8])
-def test_a_forecast_is_reconciled_with_a_verdict_only_if_it_points_the_other_way(growing, higher):
-    sentence = forecast_against_trend(Trend(0, np.zeros(3), growing), higher, "cases", 14)
-    assert ("growth to stop" in sentence) == (growing > 0.75 and higher < 0.5)
-    assert ("decline not to last" in sentence) == (growing < 0.25 and higher > 0.5)
+@pytest.mark.parametrize("medians", [(20, 30), (30, 20)])
+def test_a_forecast_that_points_away_from_the_verdict_gets_the_true_reason(growing, higher, medians):
+    quantiles = np.outer(medians, np.ones(len(LEVELS)))
+    forecast = Forecast(ends=np.array([7, 14]), quantiles=quantiles, paths=quantiles, method=None)
+    sentence = forecast_against_trend(Trend(0, np.zeros(3), growing), forecast, higher, "cases")
+    reasons = [each for each in ("lie above", "lie below", "to stop growing", "to rise") if each in sentence]
+    if growing > 0.75 and higher < 0.5:
+        assert reasons == ["lie above" if medians[1] > medians[0] else "to stop growing"]
+    elif growing < 0.25 and higher > 0.5:
+        assert reasons == ["to rise" if medians[1] > medians[0] else "lie below"]
+    else:
+        assert not sentence
+
+
+def test_ugandas_ebola_forecast_says_how_it_fits_with_the_verdict(real_data):
+    (answer,) = undercount.forecast(real_data / "outbreaks/ebola_uganda_2022.csv", disease="ebola").regions
+    assert "growing" in answer.numbers["trend"]["verdict"]
+    assert answer.numbers["cases"]["probability_rising"] < 0.5
+    assert "the latest week's cases lie above it" in answer.headline

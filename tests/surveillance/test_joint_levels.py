@@ -180,3 +180,8 @@ def test_published_files_give_a_trend(real_data, name, disease):
     result = undercount.estimate(real_data / "published" / name, disease=disease)
     assert all(answer.status == "ok" and answer.converged for answer in result.regions)
     assert quantity(result, "rt")["median"].between(0.3, 2.5).all()
+
+
+def test_the_monitor_refuses_samples_without_counts(samples, tmp_path):
+    with pytest.raises(undercount.InputError, match="has wastewater, but the monitor needs"):
+        undercount.monitor(samples, state=tmp_path)

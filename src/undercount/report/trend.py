@@ -7,8 +7,9 @@ from undercount.days import iso
 from undercount.report.contents import Fact
 from undercount.report.numbers import interval_numbers
 from undercount.surveillance.analysis import Findings
+from undercount.surveillance.forecast.result import Forecast
 from undercount.surveillance.joint.growth import Trend
-from undercount.surveillance.weeks import LatestWeek
+from undercount.surveillance.weeks import MEDIAN, LatestWeek
 
 # Beyond this, a doubling time says only that little is changing.
 _LONGEST_DAYS = 180
@@ -82,17 +83,25 @@ def why_no_trend(found: Findings) -> str:
     return reason[:1].upper() + reason[1:]
 
 
-def forecast_against_trend(trend: Trend | None, probability_higher: float, label: str, week_end: int) -> str:
+def forecast_against_trend(
+    trend: Trend | None, forecast: Forecast, probability_higher: float, label: str
+) -> str:
     """The sentence that reconciles a forecast with a verdict that points the other way. Else it is empty."""
-    if (
-        trend is None
-        or trend.verdict == "unclear"
-        or (trend.probability_growing > 0.5) == (probability_higher > 0.5)
-    ):
+    if trend is None or trend.verdict == "unclear":
         return ""
-    course = "growth to stop" if trend.probability_growing > 0.5 else "decline not to last"
-    return (
-        f"The verdict is about infections on {iso(trend.day)}, and the forecast expects that {course}: the "
-        f"chance that {label} are higher in the week to {iso(week_end)} than in the latest is "
-        f"{chance(probability_higher)}."
-    )
+    is_growing = trend.probability_growing > 0.5
+    if is_growing == (probability_higher > 0.5):
+        return ""
+    first, compared = forecast.quantiles[[0, forecast.compared_week], MEDIAN]
+    if compared != first and (compared > first) == is_growing:
+        side = "above" if is_growing else "below"
+        reason = f"The forecast continues that trend, but the latest week's {label} lie {side} it"
+    else:
+        course = "stop growing" if is_growing else "rise"
+        reason = (
+            f"The verdict is about infections on {iso(trend.day)}, and the forecast about later {label}, "
+            f"which it expects to {course}"
+        )
+    week = iso(forecast.ends[forecast.compared_week])
+    higher = chance(probability_higher)
+    return f"{reason}, so the chance that the week to {week} has more than the latest is {higher}."

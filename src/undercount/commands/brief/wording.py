@@ -96,9 +96,8 @@ def turn_text(entry: Entry) -> str:
     forecast, latest = entry.forecast, entry.latest
     if forecast is None or latest is None:
         return ""
-    week_end = int(forecast.ends[forecast.compared_week])
     return forecast_against_trend(
-        entry.trend, entry.probability_higher, terms(latest.series).plural, week_end
+        entry.trend, forecast, entry.probability_higher, terms(latest.series).plural
     )
 
 

@@ -1,6 +1,6 @@
 """Presents forecasts."""
 
-from collections.abc import Mapping
+from collections.abc import Callable, Mapping
 from typing import Any, assert_never
 
 import numpy as np
@@ -25,7 +25,15 @@ from undercount.report.trend import forecast_against_trend
 from undercount.surveillance.analysis import Findings
 from undercount.surveillance.forecast.ensemble import MEMBERS, Combination
 from undercount.surveillance.forecast.result import PATHS, FittedModelRun, Forecast, ForecastMethod
-from undercount.surveillance.weeks import LEVELS, TARGETS, at_levels, completed_series, summable, weekly
+from undercount.surveillance.weeks import (
+    LEVELS,
+    TARGETS,
+    LatestWeek,
+    at_levels,
+    completed_series,
+    summable,
+    weekly,
+)
 
 QUESTION = "What will the next weeks bring?"
 _WEEKS_SHOWN = 20
@@ -63,8 +71,8 @@ def _answer(counts: Counts, forecasts: Mapping[str, Forecast], found: Findings) 
         band = forecast.band(0.05, 0.95)
         latest, compared = found.latest_week[name], int(forecast.ends[forecast.compared_week])
         higher = forecast.probability_higher(latest, counts.suspects.get(name))
-        turns.append(forecast_against_trend(found.trend, higher, label, compared))
-        facts.append(Fact(f"{label.capitalize()}, latest week", style(latest.value)))
+        turns.append(forecast_against_trend(found.trend, forecast, higher, label))
+        facts.append(Fact(f"{label.capitalize()}, latest week", _latest_text(latest, style)))
         for end, week in zip(forecast.ends, band.T, strict=True):
             # An overview of many regions has room for only the first and the last.
             value = float(week[0]) if end in forecast.ends[[0, -1]] else None
@@ -104,6 +112,13 @@ def _answer(counts: Counts, forecasts: Mapping[str, Forecast], found: Findings) 
     )
     reason = _failure(counts, forecasts)
     return answer.failed(reason) if reason else answer
+
+
+def _latest_text(week: LatestWeek, style: Callable[[float], str]) -> str:
+    """With its interval, as `nowcast` shows it, where late reports leave it uncertain."""
+    if week.band is None or week.band[1] == week.band[2]:
+        return style(week.value)
+    return interval_text(week.band, style)
 
 
 def _failure(counts: Counts, forecasts: Mapping[str, Forecast]) -> str | None:

@@ -13,7 +13,7 @@ from undercount.commands.monitor.storage import load_state, locked, read_state, 
 from undercount.commands.monitor.wording import monitor_warning, write_texts
 from undercount.commands.shared.analysis import prepare
 from undercount.commands.shared.call import Call
-from undercount.commands.shared.failures import recording_failure
+from undercount.commands.shared.failures import lacking_series, recording_failure
 from undercount.commands.shared.joint_wording import led_by_trend
 from undercount.commands.shared.options import FitOptions
 from undercount.commands.shared.public import public_function
@@ -53,6 +53,8 @@ class _Region(NamedTuple):
 def run(call: Call, options: Options) -> Result:
     replay_from = None if options.replay_from is None else day_of(options.replay_from, "--replay-from")
     method, dataset = _method_and_data(call, options)
+    if not any(counts.raw for counts in dataset.regions):
+        raise lacking_series(call, ["wastewater"], "the monitor needs cases, admissions or deaths")
     preparation, analysis = prepare(call, dataset.regions, call.disease)
     last_day = max(counts.last_day for counts in dataset.regions)
     if replay_from is not None and replay_from > last_day:
