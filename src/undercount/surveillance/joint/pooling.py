@@ -241,8 +241,7 @@ def common_growth(regions: Sequence[Counts]) -> list[CommonGrowth | None]:
         if name in series and series[name].end[-1] == last_day and series[name].days[-1] <= WEEK:
             row[:] = weekly(series[name], last_day, 2)
     is_current = ~np.isnan(weeks).any(axis=1)
-    is_suspect = np.array([name in counts.suspects for counts in regions])
-    is_known = is_current & ~is_suspect & (weeks > 0).all(axis=1)
+    is_known = is_current & (weeks > 0).all(axis=1)
     if is_known.sum() < _LEAST_REGIONS:
         return [None] * len(regions)
 
