@@ -1,3 +1,5 @@
+from types import SimpleNamespace
+
 import numpy as np
 import pandas as pd
 import pytest
@@ -7,6 +9,7 @@ from arviz_stats import summary
 import undercount
 from tests.support import daily_table
 from undercount import Model
+from undercount.compartmental.fit.changes import Optimum
 
 NEW_YORK = {"t0": 33, "sigma": 33, "p0": 0.87, "lambda0": 0.1, "beta": 2, "f_D": 0.12, "r": 12}
 
@@ -144,3 +147,11 @@ def test_a_size_beyond_the_population_is_pointed_out(population, is_warned):
     result = undercount.fit("sir", daily_table(I=sizes), population=population, starts=2)
     assert ("Check --population" in result.regions[0].headline) == is_warned
     assert (result.regions[0].status == "failed") == is_warned
+
+
+@pytest.mark.parametrize(
+    ("aic", "bic", "is_preferred"), [(489, 489, True), (491, 480, False), (480, 491, False)]
+)
+def test_a_change_point_needs_both_criteria_to_improve_by_over_ten(aic, bic, is_preferred):
+    larger, smaller = SimpleNamespace(aic=aic, bic=bic), SimpleNamespace(aic=500, bic=500)
+    assert Optimum.is_preferred_to(larger, smaller) == is_preferred

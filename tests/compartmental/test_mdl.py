@@ -1,3 +1,5 @@
+from types import SimpleNamespace
+
 import numpy as np
 import pandas as pd
 import pytest
@@ -8,7 +10,7 @@ from tests.support import daily_table, only_region, quantity, total
 from undercount import Model
 from undercount.compartmental.mdl.calibrators import Calibrator
 from undercount.compartmental.mdl.chains import choose_periods
-from undercount.compartmental.mdl.search import adjust_days, bits_each, scan_rates
+from undercount.compartmental.mdl.search import adjust_days, bits_each, description_length, scan_rates
 from undercount.compartmental.mdl.window import Window, compile_for_mdl, smoothed
 from undercount.engine.program import Program
 
@@ -113,3 +115,11 @@ def test_rho_is_the_ratio_of_errors_against_the_survey(outbreak):
     }
     assert list(drawn) == ["mdl", "base", "serosurvey"]
     assert drawn["serosurvey"] == (15_000,)
+
+
+def test_the_description_length_codes_the_baseline_and_then_differences_from_it():
+    reported, total = np.array([10.0, 20.0]), np.array([50.0, 90.0])
+    baseline = SimpleNamespace(values=np.array([30.0, 8.0]), reported=np.array([4.0, 9.0]))
+    fit = SimpleNamespace(values=np.array([34.0, 3.0]), rate=0.5, total=np.array([70.0, 100.0]))
+    coded = np.array([30, 8, 4, -5, 21, 36, 10, 40])
+    assert description_length(reported, total, baseline, fit) == pytest.approx(bits_each(coded).sum())

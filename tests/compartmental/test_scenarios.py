@@ -101,3 +101,12 @@ def test_a_mistake_is_refused(tmp_path, text, message):
 )
 def test_an_intervention_that_is_cut_short_says_so(tmp_path, text, warning):
     assert [warning in each for each in run(tmp_path, text).regions[0].warnings] == [True] * bool(warning)
+
+
+def test_moving_a_share_of_the_susceptible_is_moving_that_many_people(tmp_path):
+    by_share, by_number = (
+        run(tmp_path, f'move = [{{ on = 2021-01-01, from = "S", to = "R", {amount} }}]', population=1e6)
+        for amount in ("share = 0.3", "people = 300_000")
+    )
+    np.testing.assert_allclose(cases(by_share), cases(by_number), rtol=1e-2)
+    assert cases(by_share).sum() < 0.9 * cases(by_share, "baseline").sum()

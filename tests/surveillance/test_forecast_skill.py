@@ -9,8 +9,9 @@ import undercount
 from tests.support import regions_of
 from undercount.days import day_of
 from undercount.surveillance.forecast.ensemble import MEMBERS, PastForecast, TrainingSize, learn_combination
-from undercount.surveillance.forecast.members import flat_baseline, seasonal_member
+from undercount.surveillance.forecast.members import flat_baseline, seasonal_member, trend_member
 from undercount.surveillance.forecast.trend import trend_forecast
+from undercount.surveillance.preparation import History
 from undercount.surveillance.weeks import LEVELS, MEDIAN, week_ends
 
 AMPLE = TrainingSize(False, np.full(50, 150.0), 4500, 4500)
@@ -109,3 +110,26 @@ def test_the_ensemble_beats_the_baseline_and_is_calibrated():
     assert ours["relative_wis"] < 0.9
     assert ours["coverage_50"] == pytest.approx(0.5, abs=0.12)
     assert 0.88 < ours["coverage_95"] < 1
+
+
+def test_the_trend_member_foresees_deaths_from_cases():
+    cases = waves(20, 102, 2)
+    table = as_table(cases[:, 2:]).rename(columns={"new_admissions": "new_cases"})
+    table["new_deaths"] = cases[:, :-2].ravel() // 2
+    ends = week_ends(day_of(table["date"].max().date()), 2)
+
+    def error(rows):
+        medians = trend_member(list(regions_of(rows).values()), "deaths", ends)[..., MEDIAN]
+        return np.abs(np.log(medians / (cases[:, -2:] / 2))).mean()
+
+    assert error(table) < 0.6 * error(table.drop(columns="new_cases"))
+
+
+def test_the_weights_are_learned_from_the_eight_weeks_before_and_the_answer_gives_their_scores(monkeypatch):
+    table, days, known_on = as_table(waves(2, 30, 0)), [], History.known_on
+    monkeypatch.setattr(
+        History, "known_on", lambda self, regions, day: days.append(day) or known_on(self, regions, day)
+    )
+    result = undercount.forecast(table, disease="influenza")
+    assert sorted(day_of(table["date"].max().date()) - np.array(days)) == list(range(7, 57, 7))
+    assert "Their recent errors" in result.regions[0].assumptions[0]

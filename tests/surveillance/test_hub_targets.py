@@ -2,10 +2,10 @@
 
 import numpy as np
 import pytest
-from scipy import special
+from scipy import special, stats
 
-from undercount.data.counts import Counts, Series
-from undercount.surveillance.forecast.hub_targets import analogues, rate_change, season_peak
+from undercount.data.counts import Counts, LateReports, Series
+from undercount.surveillance.forecast.hub_targets import analogues, final_quantiles, rate_change, season_peak
 from undercount.surveillance.forecast.paths import sample_paths
 from undercount.surveillance.weeks import LEVELS
 
@@ -60,3 +60,15 @@ def test_a_season_like_the_earlier_ones_peaks_as_they_did(weeks_to_peak):
     peak = season_peak(counts, "admissions", ends, paths, season, earlier, rng)
     assert peak.week_probabilities[11:16].sum() > 0.65
     assert peak.size_quantiles[LEVELS.index(0.5)] == pytest.approx(1020, rel=0.2)
+
+
+def test_an_observed_week_is_scaled_up_by_its_share_with_the_error_of_that_share():
+    ends = np.array([6, 13])
+    late = LateReports(ends[1:], np.array([0.8]), np.array([0.1]))
+    counts = Counts(
+        "here", {"cases": Series(ends - 6, ends, np.array([5e5, 8e5]))}, late_reports={"cases": late}
+    )
+    assert final_quantiles(counts, "cases", 6) == pytest.approx(5e5)
+    assert final_quantiles(counts, "cases", 13) == pytest.approx(
+        stats.lognorm.ppf(LEVELS, 0.1, scale=1e6), rel=1e-3
+    )

@@ -81,4 +81,4 @@ def test_three_whole_years_run_and_never_fall_below_the_cases(real_data, name):
 
 @pytest.mark.parametrize("weekly", [2, 300])
 def test_intervals_agree_with_a_full_sampler(weekly):
-    np.testing.assert_allclose(ratios(steady(weekly), 400)["total"], 1, atol=0.17)
+    np.testing.assert_allclose(ratios(steady(weekly), 400)["total"], 1, atol=0.12 if weekly < 10 else 0.06)

@@ -185,3 +185,9 @@ def test_published_files_give_a_trend(real_data, name, disease):
 def test_the_monitor_refuses_samples_without_counts(samples, tmp_path):
     with pytest.raises(undercount.InputError, match="has wastewater, but the monitor needs"):
         undercount.monitor(samples, state=tmp_path)
+
+
+def test_predicted_weeks_follow_on_from_the_last_count(epidemic, samples):
+    counts = epidemic.counts[:150]
+    weeks = undercount.estimate(counts, wastewater=samples).to_frame("predicted").query("series == 'cases'")
+    assert list(weeks["start"][:2] - counts["date"].max()) == [pd.Timedelta(days=1), pd.Timedelta(days=8)]

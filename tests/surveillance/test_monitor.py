@@ -12,8 +12,8 @@ import undercount
 from tests.support import daily_table
 from undercount.commands.monitor.storage import locked, read_state, save_state
 from undercount.inference.predictive import PredictiveMixture
-from undercount.surveillance.alerts.state import COVERAGES
-from undercount.surveillance.alerts.updating import decide
+from undercount.surveillance.alerts.state import COVERAGES, Band
+from undercount.surveillance.alerts.updating import decide, is_close_call
 
 
 @pytest.fixture
@@ -244,3 +244,8 @@ def test_check_shows_whether_a_groups_parts_move_together():
     alike, unlike = (answer.numbers["coherence"] for answer in undercount.check(table, group=group).regions)
     assert alike > 0.95
     assert unlike < -0.95
+
+
+def test_only_a_count_near_its_threshold_is_a_close_call():
+    band = Band(median=1000, lower=900, upper=1100)
+    assert [is_close_call(count, band) for count in (1060, 1075, 1125, 1140)] == [False, True, True, False]

@@ -1,14 +1,17 @@
 """Nowcasts of simulated triangles, whose delays and final counts are known."""
 
+from dataclasses import replace
+
 import numpy as np
 import pandas as pd
 import pytest
 
 import undercount
 from undercount.data.cleaning.history import ReportingHistory
-from undercount.surveillance.nowcast.nowcaster import Nowcaster
+from undercount.surveillance.nowcast.nowcaster import Nowcaster, PastNowcast
 from undercount.surveillance.nowcast.options import NowcastOptions
 from undercount.surveillance.nowcast.shares import estimate_completeness
+from undercount.surveillance.weeks import LEVELS
 
 START = 19_000
 
@@ -185,3 +188,24 @@ def test_bad_input_is_refused_with_the_remedy():
         undercount.nowcast(versions, sum_days=10)
     with pytest.raises(undercount.InputError, match="report_date or as_of"):
         undercount.nowcast(versions.drop_duplicates("date").drop(columns="as_of"))
+
+
+def test_a_count_whose_share_is_one_but_uncertain_may_still_change():
+    (found,) = estimate_completeness({"A": weekly_versions([0.8])}).values()
+    log_sds = np.where(found.dates >= found.dates[-3], 0.05, 0.0)
+    assert replace(found, shares=np.ones(log_sds.size), log_sds=log_sds).late_reports().dates.size == 3
+
+
+def test_a_modest_region_that_is_slower_than_the_pool_is_seen_to_be_so():
+    histories = {
+        name: simulate(np.full(100, size), geometric(speed))[0]
+        for name, size, speed in (("large", 5000, 0.3), ("slow", 30, 0.12))
+    }
+    assert late_reports(histories)["slow"].shares[-8] == pytest.approx(geometric(0.12)[:8].sum(), abs=0.12)
+
+
+def test_a_past_nowcast_covers_the_counts_inside_its_interval():
+    observed = np.array([0.01, 0.1, 0.5, 0.9, 0.99])
+    past = PastNowcast("A", 0, np.arange(5), observed, np.tile(LEVELS, (5, 1)), observed, observed > 0)
+    assert past.covers(0.9).tolist() == [False, True, True, True, False]
+    assert past.covers(0.5).tolist() == [False, False, True, False, False]

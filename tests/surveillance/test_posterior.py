@@ -1,6 +1,7 @@
 """The verdict's probability, the priors that can be set, and projections."""
 
 import numpy as np
+import pandas as pd
 import pytest
 from scipy import optimize
 
@@ -8,6 +9,7 @@ import undercount
 from tests.support import daily_table, only_region, quantity
 from undercount.model.disease import load_disease
 from undercount.surveillance.joint.growth import Trend
+from undercount.surveillance.joint.pooling import _fit_random_effects
 from undercount.surveillance.joint.posterior import Posterior
 from undercount.surveillance.joint.projection import depleted
 from undercount.surveillance.joint.settings import JointSettings
@@ -104,3 +106,31 @@ def test_projected_weeks_hold_new_counts_as_often_as_they_say_and_keep_the_weekd
     assert 0.38 < np.mean(distances < 0.25) < 0.75
     assert np.mean(distances < 0.45) > 0.85
     assert np.mean(patterns, axis=0) == pytest.approx(weekdays[:7], abs=0.05)
+
+
+@pytest.mark.parametrize(("days_a_count", "size"), [(1, 4), (1, 60), (7, 3)])
+def test_the_dispersion_is_recovered(days_a_count, size):
+    sizes = size * days_a_count
+    cases = np.random.default_rng(0).negative_binomial(sizes, sizes / (sizes + 2000), 400)
+    table = pd.DataFrame(
+        {"date": pd.date_range("2020-03-07", periods=400, freq=f"{days_a_count}D"), "new_cases": cases}
+    )
+    assert posterior_of(table).model.ratio_processes[0].dispersion == pytest.approx(size, rel=0.25)
+
+
+def test_days_that_are_left_out_do_not_change_the_share_reported():
+    table = daily_table(new_cases=np.full(60, 200)).rename(columns={"date": "specimen_date"})
+    left_out, taken = (
+        quantity(undercount.estimate(table, reporting_delay=delay), "cumulative_reported_fraction")[
+            "median"
+        ].iloc[-1]
+        for delay in (None, 0)
+    )
+    assert left_out == pytest.approx(taken, rel=0.06)
+
+
+def test_the_spread_between_regions_leaves_out_their_sampling_error():
+    rng, events = np.random.default_rng(0), 6
+    levels = rng.normal(0, 0.3, 2000) + rng.normal(0, 1 / np.sqrt(events + 0.5), 2000)
+    fit = _fit_random_effects(levels[:, None], np.full((2000, 1), events))
+    assert fit.between_region_sd == pytest.approx(0.3, abs=0.07)

@@ -185,7 +185,7 @@ class Monitor:
             return None
         # A stored forecast is of the final count, so an incomplete one needs a prediction of its own.
         is_incomplete = abs(self._share_reported(end)[0] - 1) > _NEARLY_COMPLETE
-        needs_decision = is_incomplete or _is_close_call(observed, predicted)
+        needs_decision = is_incomplete or is_close_call(observed, predicted)
         decision = self._decide(start, end, observed) if needs_decision else None
         if decision:
             predicted = decision.band
@@ -310,7 +310,7 @@ def _bands_of(predictive: PredictiveMixture) -> list[Band]:
     return [Band(median=median, lower=lower, upper=upper) for median, lower, upper in rows]
 
 
-def _is_close_call(observed: float, predicted: Band) -> bool:
+def is_close_call(observed: float, predicted: Band) -> bool:
     """Whether Monte Carlo error in the threshold could change the verdict on a count."""
     # A threshold is a whole number, so the least error can move it by one.
     margin = max(_MARGIN * (predicted.upper - predicted.median), 1.0)
