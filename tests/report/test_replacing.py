@@ -9,6 +9,7 @@ import pytest
 
 import undercount
 from undercount import folders
+from undercount.report.replacing import draft_folder
 from undercount.report.saving import check_writable
 
 
@@ -98,3 +99,12 @@ def test_a_drive_that_does_not_exist_is_refused(tmp_path, monkeypatch):
     monkeypatch.setattr(os.path, "lexists", lambda _: False)
     with pytest.raises(undercount.InputError, match="cannot be written"):
         check_writable(tmp_path / "drive/out")
+
+
+def test_a_killed_runs_draft_is_cleared_and_a_live_one_is_not(tmp_path):
+    abandoned = tmp_path / ".writing-abandoned"
+    abandoned.mkdir()
+    (abandoned / ".lock").touch()
+    with draft_folder(tmp_path) as live, draft_folder(tmp_path):
+        assert live.exists()
+        assert not abandoned.exists()

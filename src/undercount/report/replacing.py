@@ -4,14 +4,18 @@ import os
 import shutil
 import signal
 import threading
+import time
 import uuid
 from collections.abc import Iterator, Sequence
 from contextlib import contextmanager, suppress
 from pathlib import Path
 
+from filelock import FileLock
+
 from undercount.errors import InputError
 from undercount.folders import move
 
+_LOCK, _SECONDS_TO_LOCK = ".lock", 10
 # Windows has a signal of its own for Ctrl-Break.
 _STOP_SIGNALS = [getattr(signal, name) for name in ("SIGINT", "SIGTERM", "SIGBREAK") if hasattr(signal, name)]
 
@@ -28,10 +32,18 @@ def _new_folder(parent: Path, prefix: str) -> Path:
 
 @contextmanager
 def draft_folder(parent: Path) -> Iterator[Path]:
-    """A folder within `parent` that is removed afterwards."""
+    """A folder within `parent` that is removed afterwards, as are any that killed runs have left there."""
+    for earlier in parent.glob(".writing-*"):
+        # The system drops a lock when its process dies. A folder without one may have only just been made.
+        with suppress(OSError):
+            if (earlier / _LOCK).exists() or time.time() - earlier.stat().st_mtime > _SECONDS_TO_LOCK:
+                with FileLock(earlier / _LOCK, timeout=0):
+                    pass
+                shutil.rmtree(earlier, ignore_errors=True)
     draft = _new_folder(parent, ".writing")
     try:
-        yield draft
+        with FileLock(draft / _LOCK):
+            yield draft
     finally:
         shutil.rmtree(draft, ignore_errors=True)
 
