@@ -16,6 +16,11 @@ from undercount.surveillance.weeks import LEVELS
 START = 19_000
 
 
+def history_of_matrix(published, dates, counts, lists_reports=False):
+    """From counts of the shape (published, dates), with NaN where a date had none."""
+    return ReportingHistory(published, dates, np.arange(counts.size), counts.T.flatten(), lists_reports)
+
+
 def late_reports(histories, published_by=None):
     return {name: own.late_reports() for name, own in estimate_completeness(histories, published_by).items()}
 
@@ -35,7 +40,7 @@ def simulate(means, delay_pmf, seed=0, closed_weekday=None):
     np.add.at(added, (day, date), reports)
     counts = np.where(np.tri(days) > 0, added.cumsum(axis=0)[:days], np.nan)
     dates = START + np.arange(days)
-    return ReportingHistory.from_matrix(dates, dates, counts, lists_reports=True), reports.sum(axis=1)
+    return history_of_matrix(dates, dates, counts, lists_reports=True), reports.sum(axis=1)
 
 
 def matrix(history):
@@ -43,7 +48,7 @@ def matrix(history):
 
 
 def with_counts(history, counts):
-    return ReportingHistory.from_matrix(history.published, history.dates, counts, history.lists_reports)
+    return history_of_matrix(history.published, history.dates, counts, history.lists_reports)
 
 
 def as_versions(history):
@@ -62,7 +67,7 @@ def weekly_versions(shares, weeks=30):
     dates = START + 7 * np.arange(weeks)
     delay = np.subtract.outer(np.arange(weeks), np.arange(weeks))
     counts = 1000 * np.append(shares, 1)[np.clip(delay, 0, len(shares))]
-    return ReportingHistory.from_matrix(dates + 4, dates, np.where(delay < 0, np.nan, counts))
+    return history_of_matrix(dates + 4, dates, np.where(delay < 0, np.nan, counts))
 
 
 def latest_nowcast(history, **options):
@@ -111,9 +116,7 @@ def test_a_small_region_borrows_and_a_large_one_keeps_its_own_delays():
 
 def test_nothing_published_later_is_used():
     history, _ = simulate(np.full(80, 100), geometric(0.2))
-    cut = ReportingHistory.from_matrix(
-        history.published[:50], history.dates[:50], matrix(history)[:50, :50], True
-    )
+    cut = history_of_matrix(history.published[:50], history.dates[:50], matrix(history)[:50, :50], True)
     replayed, at_the_time = late_reports({"A": history}, START + 49)["A"], late_reports({"A": cut})["A"]
     assert np.array_equal(replayed.shares, at_the_time.shares)
     assert np.array_equal(replayed.log_sds, at_the_time.log_sds)

@@ -4,7 +4,6 @@ import math
 from collections.abc import Sequence
 from dataclasses import dataclass
 from functools import partial
-from typing import get_args
 
 import numpy as np
 
@@ -17,7 +16,6 @@ from undercount.model.model import Model
 from undercount.model.strata import Stratum, WrittenModel
 from undercount.tasks import ParallelMap, batches, random_stream, serial_map
 
-ENGINES: tuple[Engine, ...] = get_args(Engine)
 # Stochastic runs are shared out in at most this many parallel tasks.
 _MOST_TASKS = 50
 _TOLERANCE = 1e-8
@@ -80,15 +78,8 @@ def run_model(
 ) -> Trajectories:
     """Run a model from day 0 to day `days` inclusive.
 
-    Args:
-        model: With the values to run it at.
-        engine: A deterministic engine makes one run, whatever `runs` is.
-        population: The number of people.
-        days: The last day.
-        runs: Each has a random stream of its own, so it is the same among any number of runs.
-        step: In days, for the engines that take fixed steps. By default the model's own.
-        seed: Of the random streams.
-        parallel_map: Shares out the runs.
+    Each run has a random stream of its own, so it is the same among any number of runs, and a deterministic
+    engine makes only one. `step` is in days, for engines with fixed steps, and by default the model's own.
     """
     program = Program(model, engine, step=step, tolerance=_TOLERANCE)
     slots = program.slots(population)

@@ -180,10 +180,7 @@ def _fisher_scoring(
 def is_local_maximum(point: Floats, here: QuadraticApproximation[Any], negligible_gain: float) -> Search:
     """Whether no point was found near `point` that beats it by more than `negligible_gain`.
 
-    Args:
-        point: Where the optimiser stalled.
-        here: The log density there, with its gradient and information.
-        negligible_gain: In units of the log density.
+    The gain is in units of the log density, which `here` gives with its gradient and information.
     """
     try:
         step = here.information.solve(here.gradient, _DAMPING)

@@ -54,15 +54,7 @@ def estimate_by_model(
     """Run BaseInfer or MDLInfer on one region.
 
     Under the rule `restart`, the band is a 90% interval that allows for the prior of the reported rate. Under
-    `published`, it is only the envelope of the chains under other assumptions.
-
-    Args:
-        counts: The region's series.
-        settings: The model and the options.
-        evidence: The disease, its fatality ratio and the region's serosurveys.
-        method: "base" or "mdl".
-        seed: Of the random numbers.
-        parallel_map: Runs independent fits.
+    `published`, it is only the envelope of the chains under other assumptions. `method` is "base" or "mdl".
     """
     chains = chains_for(counts, settings, evidence, method)
     is_published = settings.mdl_rule == "published"

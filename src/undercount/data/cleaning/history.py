@@ -32,13 +32,6 @@ class ReportingHistory:
     values: Floats
     lists_reports: bool = False
 
-    @classmethod
-    def from_matrix(
-        cls, published: Ints, dates: Ints, counts: Floats, lists_reports: bool = False
-    ) -> "ReportingHistory":
-        """From counts of the shape (published, dates), with NaN where a date had none."""
-        return cls(published, dates, np.arange(counts.size), counts.T.flatten(), lists_reports)
-
     def at(self, versions: Ints | int, columns: Ints) -> Floats:
         """The counts at these places in `published` and `dates`, which broadcast.
 

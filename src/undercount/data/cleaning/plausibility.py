@@ -14,15 +14,8 @@ _OF_PEOPLE = ("cases", "deaths", "admissions")
 def check_plausible(regions: list[Counts], files: str) -> list[Counts]:
     """Compare deaths with cases, and counts with populations.
 
-    Args:
-        regions: Every region's counts.
-        files: The names of the files, for messages.
-
-    Returns:
-        The regions, with a warning on each odd one. A population that is too small is dropped.
-
-    Raises:
-        InputError: If deaths far outnumber cases overall, or every region with counts has too many.
+    An odd region gets a warning, and a population that is too small is dropped. The files are refused if
+    deaths far outnumber cases overall, or every region with counts has too many.
     """
     totals = {counts.region: {name: counts.total(name) for name in _OF_PEOPLE} for counts in regions}
     with_both = [totals[counts.region] for counts in regions if {"cases", "deaths"} <= counts.series.keys()]

@@ -15,14 +15,8 @@ def summable(
 ) -> tuple[tuple[RawSeries, ...], list[InputError]]:
     """A region's raw series with rates as counts, less those that cannot be made into one series.
 
-    Args:
-        region: Its name, for messages.
-        raw_series: Of all its units and strata.
-        population: The region's.
-        sizes: The people of each unit, where a column of the data gives them.
-
-    Returns:
-        The series that can be used, and for each other the reason.
+    The reason for each of those is returned too. `sizes` has the people of each unit, where the data give
+    them.
     """
     if not any(raw.metadata.per_people or raw.metadata.form == "share" for raw in raw_series):
         return raw_series, []

@@ -19,13 +19,7 @@ def span_lengths(gaps: Ints, step: int) -> Ints:
 
     Publishers often change between daily and weekly rows. Where the step is a week or a fortnight, a row
     covers that, or its gap if shorter. Otherwise it covers a day, or a week within a run of weekly gaps.
-
-    Args:
-        gaps: The days between each row and the next.
-        step: The commonest gap.
-
-    Returns:
-        A length for each row, so one more than there are gaps. The first row follows those after it.
+    `gaps` are the days between rows, and `step` is the commonest. The first row follows those after it.
     """
     if step in (WEEK, FORTNIGHT):
         starts_daily = (gaps[:2] == 1).all()

@@ -28,13 +28,8 @@ _FULL_WIDTH_WORD = re.compile(r"[^\x00-\x7f\uff61-\uff9f]+")
 def to_utf8(content: bytes, name: str, encoding: str | None) -> tuple[bytes, str | None]:
     """Convert a file's content to UTF-8 without a byte order mark.
 
-    Args:
-        content: The file's bytes.
-        name: The file, for messages.
-        encoding: The user's choice. Without one, a byte order mark decides, then valid UTF-8, then a guess.
-
-    Returns:
-        The text, and the encoding's name if it had to be guessed.
+    Without the user's `encoding`, a byte order mark decides, then valid UTF-8, then a guess. The encoding's
+    name is returned too if it had to be guessed.
     """
     guessed = None
     encoding = encoding or _marked_encoding(content)

@@ -81,16 +81,8 @@ class Predictor(Protocol):
     ) -> Update:
         """Fit the counts, and predict one series.
 
-        Args:
-            counts: What is known so far.
-            series: The name of the series to predict.
-            days: The dates to predict.
-            warm_start: What the last update left, if anything.
-            after_anomaly: Whether to look for a change in transmission.
-            rng: The source of all randomness.
-
-        Raises:
-            NoSignal: The series has too few counts.
+        `warm_start` is what the last update left. After an anomaly, it also looks for a change in
+        transmission. Raises NoSignal if the series has too few counts.
         """
         ...
 

@@ -164,12 +164,7 @@ def _align_to_weeks(by_step: Floats, series: Series, ends: Ints) -> Floats:
 def flat_baseline(weeks: Floats, steps: int) -> Floats:
     """A random walk from the last known week, whose steps are past changes taken both up and down.
 
-    Args:
-        weeks: Weekly counts, with NaN where unknown.
-        steps: The weeks to forecast.
-
-    Returns:
-        Quantiles with shape (steps, LEVELS). The median stays flat.
+    `weeks` are counts, with NaN where unknown. The quantiles have shape (steps, LEVELS), and a flat median.
     """
     latest = weeks[~np.isnan(weeks)][-1]
     changes = np.abs(np.diff(weeks))

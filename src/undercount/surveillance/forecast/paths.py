@@ -30,14 +30,8 @@ def sample_paths(
     """By region, paths (count, weeks) of one series. The same row of every region is one joint draw.
 
     They are tied by a Gaussian copula: a random walk across weeks, whose steps are correlated between regions
-    as their past growth was. Each week's values are evenly spaced quantiles, as in a Latin hypercube.
-
-    Args:
-        quantiles: Each region's forecast, with shape (weeks, LEVELS).
-        regions: Their counts.
-        name: The series.
-        rng: For all the regions.
-        count: The number of paths.
+    as their past growth was. Each week's values are evenly spaced quantiles, as in a Latin hypercube. Each
+    region's `quantiles` have the shape (weeks, LEVELS).
     """
     regions = [counts for counts in regions if counts.region in quantiles]
     if not regions:

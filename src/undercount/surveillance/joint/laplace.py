@@ -49,15 +49,9 @@ def laplace_draws(
 ) -> PosteriorDraws:
     """Antithetic draws from the normal whose precision is the Fisher information at the mode.
 
-    Args:
-        model: The fitted model.
-        mode: Its posterior mode.
-        rng: The source of random numbers.
-        further_errors: For each uncertain assumption that the model holds fixed, the change in the mode
-            that one standard deviation of it makes. Each has shape (parameters,).
-
-    Returns:
-        DRAWS draws, corrected for skew, each with a total within `total_bounds`.
+    There are DRAWS, corrected for skew, each with a total within `total_bounds`. For each uncertain
+    assumption that the model holds fixed, `further_errors` has the change in the mode that one standard
+    deviation of it makes, with shape (parameters,).
     """
     deviations = model.laplace_precision(mode).draw(DRAWS // 2, rng)
     centre = mode.point + _skew_correction(model, mode, deviations[:_SKEW_PAIRS])

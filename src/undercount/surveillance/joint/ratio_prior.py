@@ -197,14 +197,8 @@ def _measurements(name: str, outcome: Outcome, activity: Floats, knots: Ints, cu
     """What the preset's sources say of a curve's knots.
 
     A source measured the mean over its dates, weighted by when the events came. One whose dates lie outside
-    the knots speaks of the nearest, less surely by the drift in between.
-
-    Args:
-        name: The series.
-        outcome: Its section of the preset.
-        activity: The weight of each knot.
-        knots: The day of each.
-        curve: Where they are among the parameters.
+    the knots speaks of the nearest, less surely by the drift in between. `knots` are days, `activity` is the
+    weight of each, and `curve` is where they are among the parameters.
     """
     if not outcome.measured:
         return _Levels(curve.on_parameters(activity[None]), np.array([[outcome.uncertainty**2]]), name)

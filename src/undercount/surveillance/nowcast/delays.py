@@ -179,12 +179,8 @@ def share_errors(triangle: Triangle, factors: Floats, grid: Grid) -> ShareErrors
     """Compare the growth that each past estimate expected by now with the growth that there has been.
 
     This is a moment estimate: the mean squared error of the log, less its Poisson part. An estimate of which
-    only a part has been put to the test counts for that part, as in Wolffram et al. (2023).
-
-    Args:
-        triangle: The region's counts.
-        factors: Its log development factors, with the shape (replays, delays).
-        grid: That of both.
+    only a part has been put to the test counts for that part, as in Wolffram et al. (2023). `factors` are the
+    log development factors, with the shape (replays, delays).
     """
     growth, revisions = still_to_come(factors, grid.link), still_to_come(np.abs(factors), grid.link)
     prior_sds = _PRIOR_RELATIVE_SD * np.minimum(revisions[-1], 3) ** _PRIOR_POWER

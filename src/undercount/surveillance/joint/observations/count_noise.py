@@ -86,15 +86,9 @@ def estimate_dispersion(
     """The posterior mode of the dispersion, given the fitted means.
 
     Residuals about a fitted curve are too small, so the likelihood is adjusted as in restricted maximum
-    likelihood: each count adds leverage * log(variance / mean) / 2.
-
-    Args:
-        series: The counts.
-        censored: Those of them that are hidden.
-        means: The expected value of each count.
-        weights: The robust weight of each. They are squared, so that outliers hardly count.
-        leverages: The share of each count's noise that the fit has followed.
-        usual: The median of the prior.
+    likelihood: each count adds leverage * log(variance / mean) / 2. A leverage is the share of a count's
+    noise that the fit has followed. The robust `weights` are squared, so that outliers hardly count. `usual`
+    is the median of the prior.
     """
     days, rows = series.days.astype(np.float64), censored.rows
     adjustment = 0.5 * weights**2 * np.minimum(leverages, _LARGEST_LEVERAGE)
