@@ -65,7 +65,7 @@ def test_one_series_is_read_back_from_every_form(seed, size):
         ("percent_positive", "percentage or a proportion"),
         ("inpatients", "in hospital"),
         ("beds_occupied", "in hospital"),
-        ("icu_admissions", "intensive care"),
+        ("ventilated", "intensive care"),
         ("admission_rate", "for how many people"),
         ("rna_copies", "wastewater"),
     ],

@@ -12,7 +12,6 @@ from tests.support import daily_table
 
 ENTRIES = """
 vaccinations = ["vaccinations", "impfungen"]
-icu_admissions = ["icu_admissions"]
 """
 PRINT_TOTALS = """
 import json, sys

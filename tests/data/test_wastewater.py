@@ -117,7 +117,7 @@ def test_sewage_is_never_joined_to_the_counts_of_another_disease():
 
 
 def test_other_commands_refuse_samples():
-    with pytest.raises(InputError, match="only estimate"):
+    with pytest.raises(InputError, match="this command cannot use"):
         only_region(daily_table(load=[1, 2, 3]))
 
 

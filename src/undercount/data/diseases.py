@@ -3,18 +3,21 @@
 Several diseases in one file are never regions, and are never added together.
 """
 
+import re
 from collections.abc import Iterable
 from dataclasses import replace
 from pathlib import PurePath
 
 from undercount.data.files.table import Column, Table
 from undercount.data.options import ReadOptions
+from undercount.data.text.cells import spelling
 from undercount.data.text.headers import HeaderMeaning, meaning_of
-from undercount.data.text.vocabulary import fold, is_missing
+from undercount.data.text.vocabulary import fold, is_missing, is_total
 from undercount.errors import InputError
 
 _MOST_LABELS = 300
 _SHOWN = 12
+_SUBTYPE = re.compile(r"[a-d]|a?h\d*(n\d)?|\d+|sub(typed?)?|un(sub)?typed|not", re.IGNORECASE)
 
 
 def select_disease(table: Table, options: ReadOptions) -> tuple[Table, str | None]:
@@ -23,14 +26,13 @@ def select_disease(table: Table, options: ReadOptions) -> tuple[Table, str | Non
     A disease is named by the cells of a column, by the headers of the columns of numbers, or else by the
     table's title or file name. Where there are several, --disease chooses.
     """
-    wanted = wanted_disease(options)
     named = None
     for header in [column.header for column in table.columns if _may_name_diseases(column)]:
         # Each choice of rows makes the columns anew.
         column = next(column for column in table.columns if column.header == header)
-        table, found = _by_row(table, column, wanted)
+        table, found = _by_row(table, column, options)
         named = named or found
-    table, found = _by_column(table, wanted, options)
+    table, found = _by_column(table, wanted_disease(options), options)
     return table, named or found or _in_title(table)
 
 
@@ -48,9 +50,21 @@ def _in_title(table: Table) -> str | None:
     return meaning_of(table.title).disease or meaning_of(PurePath(table.name).name).disease
 
 
-def wanted_disease(options: ReadOptions) -> str | None:
-    """The user's choice, under the name that this module gives it."""
-    return options.disease and (meaning_of(options.disease).disease or fold(options.disease))
+def wanted_disease(options: ReadOptions, among: Iterable[str] = ()) -> str | None:
+    """The user's choice, under the name that this module gives it. It may be one of the table's own names."""
+    if not options.disease:
+        return None
+    own = (name for name in among if fold(name) == fold(spelling(options.disease)))
+    return next(own, None) or meaning_of(options.disease).disease or spelling(options.disease)
+
+
+def _disease_called(label: str) -> str | None:
+    """The known disease of which a label is the whole name, or a listed synonym, with any subtype or remark.
+
+    So "Measles (rubeola)" and "Influenza A not subtyped" name one, and "German measles" does not.
+    """
+    name = meaning_of(re.split(r"[(,:;]", label)[0])
+    return name.disease if not name.unknown or _SUBTYPE.fullmatch(name.unknown[0]) else None
 
 
 def select_among_files(tables: list[Table], options: ReadOptions) -> tuple[list[Table], str | None]:
@@ -76,9 +90,12 @@ def lists_diseases(column: Column) -> bool:
     header = meaning_of(column.header)
     if header.has("pathogen") and header.only("pathogen", "indicator", "band"):
         return True
-    meanings = [meaning_of(label) for label in set(column.sample)]
-    silent = list(filter(_may_be_a_name, meanings))
-    return len(silent) == len(meanings) and all(meaning.disease for meaning in silent)
+    # With several other words, as in "influenza ruled out", a label is a remark.
+    return all(
+        _may_be_a_name(meaning) and meaning.disease and (len(meaning.unknown) < 2 or _disease_called(label))
+        for label in set(column.sample)
+        for meaning in [meaning_of(label)]
+    )
 
 
 def _may_be_a_name(meaning: HeaderMeaning) -> bool:
@@ -90,7 +107,11 @@ def _lists_notifiable_diseases(column: Column) -> bool:
     """Whether a column such as `Label` has diseases that we know among others that we do not."""
     header = meaning_of(column.header)
     if not (header.has("indicator") and header.only("indicator")):
-        return False
+        # Under any other header, or none, it takes two diseases to show that. Corona is also a city.
+        named = set(map(_disease_called, column.distinct[:_MOST_LABELS])) - {None}
+        return len(named) > 1 and all(
+            _may_be_a_name(meaning_of(label)) for label in column.distinct if _disease_called(label)
+        )
     meanings = [meaning_of(label) for label in column.distinct[:_MOST_LABELS]]
     names = list(filter(_may_be_a_name, meanings))
     return len(names) > len(meanings) / 2 and any(meaning.disease for meaning in names)
@@ -105,7 +126,11 @@ def _may_name_diseases(column: Column) -> bool:
     # Corona is also a city.
     if header.has("region", "region_code") or len(labels) > _MOST_LABELS:
         return False
-    return sum(meaning_of(label).disease is not None for label in labels) >= len(labels) / 2
+    # A label of a quantity, such as "wk inc flu hosp", names its disease. A link or a remark does not.
+    is_headed_so = header.has("indicator", "pathogen")
+    meanings = [meaning_of(label) for label in labels]
+    named = [each for each in meanings if each.disease and (is_headed_so or each.subject or not each.unknown)]
+    return len(named) >= len(labels) / 2
 
 
 def _row_diseases(column: Column) -> dict[str, str]:
@@ -116,22 +141,34 @@ def _row_diseases(column: Column) -> dict[str, str]:
     takes_any_name |= _lists_notifiable_diseases(column)
 
     def disease_of(label: str) -> str | None:
-        known = meaning_of(label).disease
-        return known or (fold(label) if takes_any_name and not is_missing(label) else None)
+        if not takes_any_name:
+            return meaning_of(label).disease
+        return None if is_missing(label) else _disease_called(label) or spelling(label)
 
     return {label: disease for label in column.distinct if (disease := disease_of(label))}
 
 
-def _by_row(table: Table, column: Column, wanted: str | None) -> tuple[Table, str | None]:
+def _by_row(table: Table, column: Column, options: ReadOptions) -> tuple[Table, str | None]:
     diseases = _row_diseases(column)
     found = list(dict.fromkeys(diseases.values()))
-    if len(found) < 2:
-        return table, found[0] if found else None
-    chosen = _chosen(table, found, wanted, f"in {column.header!r}")
-    table.notes.append(
-        f"Only the rows of {chosen} in {column.header!r} were read, and not {_others(found, chosen)}."
-    )
-    return table.keep(column.where(lambda label: diseases.get(label) == chosen)), chosen
+    if not found:
+        return table, None
+    place = f"in {column.header!r}"
+    chosen = _chosen(table, found, wanted_disease(options, found), place) if len(found) > 1 else found[0]
+    # A publisher may change from one of a disease's names to another, which makes no subtype.
+    names = [label for label in diseases if diseases[label] == chosen and is_whole_disease(label)]
+    if len(names) > 1:
+        table = table.with_cells(column, column.where(names.__contains__), names[0])
+    if len(found) > 1:
+        table.notes.append(f"Only the rows of {chosen} {place} were read, and not {_others(found, chosen)}.")
+        table = table.without(column.where(lambda label: diseases.get(label) != chosen), "of other diseases")
+    return table, chosen
+
+
+def is_whole_disease(label: str) -> bool:
+    """As "Influenza" is, and "Influenza A" is not."""
+    meaning = meaning_of(label)
+    return is_total(label) or (meaning.disease is not None and meaning.only("total") and "_" not in label)
 
 
 def _column_diseases(table: Table) -> dict[Column, str]:

@@ -19,6 +19,8 @@ Form: TypeAlias = Literal["new", "cumulative", "level", "share"]
 DateOrder: TypeAlias = Literal["dmy", "mdy", "ymd"]
 WeekSystem: TypeAlias = Literal["iso", "mmwr"]
 Absent: TypeAlias = Literal["missing", "zero", "accumulated"]
+# Roles of --column that the reader knows by their header alone, so that naming a column gives it that header.
+RENAMED_ROLES = ("report_date", "as_of", "case_id", "concentration", "load")
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -60,6 +62,14 @@ class FormatOptions(OptionGroup):
             "The column of the date, region, cases, deaths and so on. Several for one role are added up.",
             "ROLE=HEADER",
             example="cases=Positives",
+        ),
+    ] = None
+    keep: Annotated[
+        Mapping[str, str | Sequence[str]] | None,
+        Option(
+            "Read only the rows that have this value in a column. Repeat it to keep several values.",
+            "HEADER=VALUE",
+            example="status=confirmed",
         ),
     ] = None
     counts: Annotated[
@@ -151,7 +161,7 @@ def read_options(
     first, last = options.first_day, options.last_day
     if first is not None and last is not None and first > last:
         raise InputError(f"--from {options.since} is after --until {options.until}. Swap them.")
-    roles = ["date", "region", "population", *SERIES, *options.model_series]
+    roles = ["date", "region", "population", *RENAMED_ROLES, *SERIES, *options.model_series]
     for role in options.headers:
         if role not in roles:
             raise InputError(

@@ -1,7 +1,10 @@
 """The one way from a user's files to Counts."""
 
-from collections.abc import Sequence
+from collections import Counter
+from collections.abc import Iterable, Sequence
 from dataclasses import dataclass, replace
+
+import numpy as np
 
 from undercount.data.cleaning.forms import settle_forms
 from undercount.data.cleaning.plausibility import check_plausible
@@ -12,19 +15,21 @@ from undercount.data.columns.units import Unit
 from undercount.data.counts import Counts
 from undercount.data.diseases import select_among_files
 from undercount.data.files.sources import open_table
-from undercount.data.files.table import Table, warnings_of
+from undercount.data.files.table import Column, Table, warnings_of
 from undercount.data.layouts.raw_series import ParsedTable, by_series, by_unit
 from undercount.data.layouts.recognise import parse_table
-from undercount.data.options import ReadOptions, Source, sources_of
+from undercount.data.options import RENAMED_ROLES, ReadOptions, Source, sources_of
 from undercount.data.regions import choose_regions
 from undercount.data.side_tables.groups import read_groups
 from undercount.data.side_tables.populations import find_hdi, find_populations, without_hdi
 from undercount.data.side_tables.side_table import SideTable
+from undercount.data.text.cells import spelling
 from undercount.data.totals import sum_of_regions
 from undercount.data.wastewater.places import PlacedSamples, distinct_units, place_samples, samples_of_regions
 from undercount.data.wastewater.rows import read_sample_rows
 from undercount.data.wastewater.tables import select_samples, split_samples
-from undercount.errors import InputError
+from undercount.errors import InputError, suggest
+from undercount.options import as_list
 
 
 @dataclass(frozen=True)
@@ -51,22 +56,22 @@ class Dataset:
 def read(data: Source | Sequence[Source], options: ReadOptions) -> Dataset:
     """Read, clean and check the counts of every region.
 
-    Args:
-        data: One or several paths or DataFrames, in any layout. They are joined by region and date.
-        options: The user's choices, such as the regions and the window of dates.
-
-    Raises:
-        InputError: If the input cannot be read in just one way, or cannot be right.
+    The paths or DataFrames may be in any layout, and are joined by region and date. Raises InputError if they
+    cannot be read in just one way, or cannot be right.
     """
     sources = sources_of(data)
     if not sources:
         raise InputError("No data were given. Name at least one file.")
     tables = [open_table(source, encoding=options.encoding, sheet=options.sheet) for source in sources]
+    named = [header for headers in options.headers.values() for header in headers]
+    renamed = [options.headers[role][0] for role in RENAMED_ROLES if role in options.headers]
+    side = [] if options.wastewater is None else [open_table(options.wastewater, encoding=options.encoding)]
+    _require_named_columns(tables + side, [*(options.keep or {}), *renamed])
+    tables, side = ([_as_chosen(table, options) for table in each] for each in (tables, side))
     tables, sampled = split_samples(tables, options)
     main_names = {table.name for table in sampled}
-    if options.wastewater is not None:
-        sampled.append(open_table(options.wastewater, encoding=options.encoding))
-    _require_named_columns(tables + sampled, options)
+    sampled += side
+    _require_named_columns(tables + sampled, [each for each in named if each not in renamed])
     tables, disease = select_among_files(tables, options)
     sampled, sampled_disease = select_samples(sampled, options, disease, has_counts=bool(tables))
     disease = disease or sampled_disease
@@ -164,6 +169,7 @@ def _parse_tables(tables: list[Table], options: ReadOptions) -> list[ParsedTable
     parsed_tables = [parse_table(table, options) for table in tables]
     for table, parsed in zip(tables, parsed_tables, strict=True):
         settle_forms(table, [as_published([raw])[0] for raw in parsed.raw_series], options)
+        _account_for_rows(table, parsed)
     _join_files_of_one_region(parsed_tables)
     if options.published_by is not None:
         _require_versions(tables, parsed_tables)
@@ -186,12 +192,50 @@ def _require_versions(tables: list[Table], parsed_tables: list[ParsedTable]) -> 
         table.warnings.append("It has no versions, so --as-of only leaves out its later dates.")
 
 
-def _require_named_columns(tables: list[Table], options: ReadOptions) -> None:
+def _as_chosen(table: Table, options: ReadOptions) -> Table:
+    """With only the rows of --keep, and with the usual header on a column that --column gives such a role."""
+    for header, values in (options.keep or {}).items():
+        if column := table.find(header):
+            wanted = {spelling(str(value)) for value in as_list(values)}
+            for value in wanted - set(map(spelling, column.distinct)):
+                raise InputError(
+                    f"--keep: {header!r} has no {value!r} in {table.name}. {suggest(value, column.distinct)}"
+                )
+            is_other = ~np.array([spelling(cell) in wanted for cell in column.distinct])[column.codes]
+            table = table.without(is_other, f"that --keep leaves out by {column.header!r}")
+    for role in filter(options.headers.__contains__, RENAMED_ROLES):
+        if column := table.find(options.headers[role][0]):
+            table.notes.append(f"{column.header!r} is read as {role!r}, as --column says.")
+            others = table.other_columns([column, table.find(role)])
+            table = replace(table, columns=[*others, Column(role, column.cells)])
+    return table
+
+
+def _account_for_rows(table: Table, parsed: ParsedTable) -> None:
+    """Note that the rows read are those used, plus those left out for each reason."""
+    lines = [table.lines, *(lines for _, lines in table.left_out)]
+    is_open = np.zeros(max(each.max(initial=0) for each in lines) + 1, dtype=np.bool_)
+    for each in lines:
+        is_open[each] = True
+    read = np.count_nonzero(is_open)
+    for raw in parsed.raw_series:
+        is_open[raw.lines[~np.isnan(raw.values)]] = False
+    used = read - np.count_nonzero(is_open)
+    reasons: Counter[str] = Counter()
+    for reason, own in [*table.left_out, ("with no count that could be used", table.lines)]:
+        reasons[reason] += int(np.count_nonzero(is_open[own]))
+        is_open[own] = False
+    parts = [f"{number:,} {reason}" for reason, number in reasons.items() if number]
+    table.notes.append(
+        f"Rows used: {used:,} of {read:,}." + (f" Left out: {'; '.join(parts)}." if parts else "")
+    )
+
+
+def _require_named_columns(tables: list[Table], headers: Iterable[str]) -> None:
     """A column named by an option must be in some file, or be a label in a column of series names."""
-    for headers in options.headers.values():
-        for header in headers:
-            if not any(_has_header_or_label(table, header) for table in tables):
-                tables[0].require(header)
+    for header in headers:
+        if not any(_has_header_or_label(table, header) for table in tables):
+            tables[0].require(header)
 
 
 def _has_header_or_label(table: Table, header: str) -> bool:

@@ -151,11 +151,19 @@ class Preparation:
             elif counts.region in self.histories.get(name, {}):
                 if name in completeness and (late := completeness[name].late_reports()):
                     found[name] = late
+            elif self._is_listed_with_reports(counts.region, name):
+                continue
             elif counts.dated_by.get(name, "report") != "report" and (
                 untrusted := self._untrusted(counts, name)
             ):
                 found[name] = untrusted
         return found
+
+    def _is_listed_with_reports(self, region: str, name: str) -> bool:
+        """Whether the series is of a line list with dates of report, which shows it never to be late."""
+        parts = by_series(self.records[region].raw_series)[name]
+        has_history = any(region in by_region for by_region in self.histories.values())
+        return has_history and all(raw.metadata.counts_rows and raw.metadata.versions for raw in parts)
 
     def _untrusted(self, counts: Counts, name: str) -> LateReports | None:
         """The counts by date of event that are too near the end of their file, if enough others are left."""

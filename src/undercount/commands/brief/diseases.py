@@ -83,7 +83,7 @@ def _choices(options: Options, named: list[str]) -> list[_Choice]:
 def _given(sources: Sequence[str | Path], named: list[str]) -> list[_Choice]:
     choices = []
     for source in sources:
-        name = str(wanted_disease(ReadOptions(disease=str(source))))
+        name = str(wanted_disease(ReadOptions(disease=str(source)), named))
         if name in named and not Path(source).is_file():
             choices.append(_Choice(name, name, _preset(name)))
             continue

@@ -2,7 +2,6 @@
 
 import copy
 import hashlib
-import re
 import shlex
 import subprocess
 import sys
@@ -223,7 +222,7 @@ def _is_only_a_name(disease: object) -> bool:
     """Whether --disease is neither a preset nor a file, and so can only pick among the data's diseases."""
     if not isinstance(disease, str | Path) or disease in built_in("diseases"):
         return False
-    return bool(re.fullmatch(r"[\w -]+", str(disease))) and not Path(disease).exists()
+    return isinstance(disease, str) and not disease.endswith(".toml") and not Path(disease).is_file()
 
 
 def _serially(task: Callable[[Item, ParallelMap], RegionReport], region: Item) -> RegionReport:

@@ -24,13 +24,8 @@ from undercount.errors import InputError
 def to_series(raw_series: Sequence[RawSeries], options: ReadOptions, log: list[Repair]) -> Series | None:
     """Sum one series over a region's units and strata, within --from and --until.
 
-    Args:
-        raw_series: All of one series and region, from any number of files.
-        options: The window, --as-of, and what an absent row means.
-        log: Receives whatever is changed or noticed.
-
-    Returns:
-        The series before repair, or None if it has no count in the window.
+    It is not yet repaired, and is None if it has no count in that window. `log` receives whatever is changed
+    or noticed.
     """
     by_part: dict[tuple[str, tuple[str, ...]], list[RawSeries]] = {}
     for raw in raw_series:
@@ -62,12 +57,8 @@ def to_series(raw_series: Sequence[RawSeries], options: ReadOptions, log: list[R
 def as_published(pieces: Sequence[RawSeries], day: int | None = None) -> list[RawSeries]:
     """The rows of one series, unit and stratum as they stood on `day`, or by default in the end.
 
-    Args:
-        pieces: One from each file. A version in one file replaces an earlier version in another.
-        day: Nothing published after it is used.
-
-    Returns:
-        A piece for each of those given, without `published`. A piece without versions is unchanged.
+    There is a piece for each file, and a version in one replaces an earlier version in another. Each is
+    returned without `published`, and one without versions is unchanged.
     """
     if day is not None:
         pieces = [raw if raw.published is None else raw.select(raw.published <= day) for raw in pieces]

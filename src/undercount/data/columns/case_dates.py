@@ -15,7 +15,7 @@ from undercount.data.text.headers import meaning_of
 from undercount.data.text.vocabulary import is_missing
 
 # Beyond this share of people without a date, imputed dates would shape the curve.
-_MOST_IMPUTED = 0.2
+MOST_IMPUTED = 0.2
 # A column that is emptier than this cannot show how the list grew.
 _LEAST_REPORTED = 0.5
 
@@ -46,7 +46,7 @@ def choose_dates(table: Table, options: ReadOptions) -> DatePair | None:
     onsets = [
         pair
         for pair in pairs
-        if _is_onset(pair.event) and pair.report is fullest.report and _lacking(pair) <= _MOST_IMPUTED
+        if _is_onset(pair.event) and pair.report is fullest.report and _lacking(pair) <= MOST_IMPUTED
     ]
     pair = onsets[0] if onsets else fullest
     assert pair.report is not None
@@ -56,7 +56,7 @@ def choose_dates(table: Table, options: ReadOptions) -> DatePair | None:
             f"{pair.event.header!r} {why}. To date the cases by {' or '.join(others)}, add "
             "--column date=HEADER."
         )
-    if not chosen and _lacking(pair) > _MOST_IMPUTED:
+    if not chosen and _lacking(pair) > MOST_IMPUTED:
         table.warnings.append(
             f"{_lacking(pair):.0%} of the people have no {pair.event.header!r}, so all are dated by "
             f'{pair.report.header!r}. To keep to the first, add --column "date={pair.event.header}".'
@@ -88,7 +88,7 @@ def case_and_report_days(
     if dates.lengths is not None and meaning_of(report.header).has("week"):
         # Weeks of report that are dated by their first days end when the weeks of the cases do.
         reported = np.where(has_report, reported + (days.max() - reported) % 7, NO_DATE)
-    delay = _median_delay(days, reported, options)
+    delay = median_delay(days, reported, options)
     event_name, report_name = repr(dates.column.header), repr(report.header)
 
     if dates.lengths is None:
@@ -97,7 +97,7 @@ def case_and_report_days(
             table, has_both & (reported < days), f"have {report_name} before {event_name}, and {outcome}"
         )
         undated = has_report & ~has_day
-        if undated.sum() <= _MOST_IMPUTED * (has_day | has_report).sum():
+        if undated.sum() <= MOST_IMPUTED * (has_day | has_report).sum():
             outcome = f"are dated {delay} days before their report, which is the median delay"
             warn_of_people(table, undated, f"have no {event_name}, and {outcome}")
             days = np.where(undated, reported - delay, days)
@@ -108,7 +108,7 @@ def case_and_report_days(
     return days, np.maximum(reported, days)
 
 
-def _median_delay(earlier: Ints, later: Ints, options: ReadOptions) -> int:
+def median_delay(earlier: Ints, later: Ints, options: ReadOptions) -> int:
     """In whole days, among the people who had both dates by --as-of. Zero if there are none."""
     is_known = (earlier != NO_DATE) & (later != NO_DATE)
     if options.published_by is not None:
@@ -226,7 +226,7 @@ def outcome_dates(
                 table, undated, f"{word} on no stated date, so there is no series {series!r}. {remedy}"
             )
             continue
-        delay = _median_delay(cases.days, days, options)
+        delay = median_delay(cases.days, days, options)
         is_placed = undated & (cases.days != NO_DATE)
         placing = f"are placed {delay} days after their case, which is the median, or on the list's last day"
         warn_of_people(table, is_placed, f"{word} on no stated date, and {placing}")

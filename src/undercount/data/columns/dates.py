@@ -35,6 +35,7 @@ _YEARS = range(1600, 2200)
 # Spreadsheets count days from 1899-12-30. Only 1954 to 2064 are taken, so that small counts are not.
 _SPREADSHEET_SERIALS = range(20_000, 60_000)
 _SERIAL_OF_1970 = 25_569
+_UTC_HOUR = re.compile(r"[T ](\d\d):[03]0:00(?:\.0+)?(?:Z|\+00:?00)$")
 _ORDER_DESCRIPTIONS = {"dmy": "day first", "mdy": "month first", "ymd": "year first"}
 
 # A lone date this far from all the others has a mistyped year, if there are enough others to tell.
@@ -71,7 +72,28 @@ def column_dates(
 
     dates = parse_dates(table.date_cells(column), f"{column.header} {unit}", place, options, week_hint)
     lengths = None if dates.lengths is None else dates.lengths[column.codes]
-    return dates._replace(days=dates.days[column.codes], lengths=lengths)
+    days = np.where(dates.days == NO_DATE, NO_DATE, dates.days + _days_behind_local(table, column))
+    return dates._replace(days=days[column.codes], lengths=lengths)
+
+
+def _days_behind_local(table: Table, column: Column) -> int:
+    """1 where a program has written each local midnight as the evening before in UTC, and otherwise 0."""
+    found = [_UTC_HOUR.search(cell) for cell in column.sample]
+    hours = {int(each[1]) for each in found if each}
+    if not found or not all(found) or len(hours) > 2 or min(hours) <= 12:
+        return 0
+    # Midnight in Europe and Africa. An earlier hour may as well be a publisher's daily deadline.
+    if min(hours) >= 21:
+        table.warnings.append(
+            f"Every time in {column.header!r} is late in the evening in UTC, as local midnights are, so "
+            "each was read as the next day. If that is wrong, remove the times."
+        )
+        return 1
+    table.warnings.append(
+        f"Every time in {column.header!r} is about {min(hours)}:00 UTC. If that is midnight where the data "
+        "are from, the dates are a day early: write them without times."
+    )
+    return 0
 
 
 def refuse_non_dates(table: Table, column: Column, rows: Bools) -> None:

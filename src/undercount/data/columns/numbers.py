@@ -20,6 +20,8 @@ from undercount.data.text.vocabulary import is_missing
 from undercount.errors import InputError
 
 _THOUSANDS_SPACE = re.compile(r"(?<=\d)[\s'\u2019](?=\d{3}(?!\d))")
+# East Asian forms of the digits and of their punctuation.
+_FULL_WIDTH = {code: code - 0xFEE0 for code in range(0xFF0B, 0xFF1A)}
 # 1.234 and 1,234 are each either a fraction or over a thousand.
 _AMBIGUOUS = re.compile(r"[-+]?[1-9]\d{0,2}([.,])\d{3}")
 _OTHER_MARK = {".": ",", ",": "."}
@@ -59,15 +61,8 @@ def column_numbers(
 ) -> Floats:
     """Parse a column of numbers, and refuse any cell that is neither a number nor missing.
 
-    Args:
-        table: The column's table, for messages.
-        column: The cells.
-        decimal: The decimal mark, if the user gave it. Otherwise the cells decide.
-        whole: Whether fractions make no sense, as in a population, so that 1.234 is over a thousand.
-        largest: A number beyond this is refused.
-
-    Returns:
-        A number for each row, with NaN for a missing cell.
+    A missing cell gives NaN. The cells decide the decimal mark, unless the user gave it. `whole` says that
+    fractions make no sense, as in a population, so that 1.234 is over a thousand.
     """
     values = _plain_numbers(column)
     if values is None:
@@ -107,7 +102,7 @@ def _normalise(cell: str) -> str:
     """A cell without spaces between thousands, and with -5 for an accountant's (5). Empty if missing."""
     if is_missing(cell):
         return ""
-    cell = _THOUSANDS_SPACE.sub("", cell.replace("\u2212", "-").lstrip("'"))
+    cell = _THOUSANDS_SPACE.sub("", cell.translate(_FULL_WIDTH).replace("\u2212", "-").lstrip("'"))
     return f"-{cell[1:-1]}" if cell.startswith("(") and cell.endswith(")") else cell
 
 

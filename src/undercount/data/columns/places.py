@@ -9,6 +9,7 @@ from undercount.data.files.table import Column, Table
 from undercount.data.options import ReadOptions
 from undercount.data.text.headers import meaning_of
 from undercount.data.text.vocabulary import is_missing
+from undercount.errors import InputError
 
 # A column of places tells this many times more rows apart. A remark on one repeated row does not.
 _LEAST_GAIN = 1.2
@@ -81,12 +82,7 @@ def find_unrecognised_places(
 ) -> list[Column]:
     """Columns of text that must be places, since they tell apart rows of one date with different counts.
 
-    Args:
-        table: The columns' table.
-        candidates: The columns that have no other use.
-        keys: The columns that are already known to tell rows apart.
-        days: Each row's day.
-        counts: The columns of counts.
+    `candidates` have no other use, and `keys` are already known to tell rows apart.
     """
 
     def rows_told_apart(columns: list[Column]) -> int:
@@ -102,6 +98,12 @@ def find_unrecognised_places(
         if so_far == len(table) or rows_told_apart(known + counts) == so_far:
             break
         if rows_told_apart([*known, column]) > _LEAST_GAIN * so_far:
+            if meaning_of(column.header).has("indicator") and meaning_of(column.header).only("indicator"):
+                raise InputError(
+                    f"{table.name}: {column.header!r} has several kinds of row for one date. "
+                    f'Choose one, as in --keep "{column.header}={column.sample[0]}". If they are places, add '
+                    f'--column "region={column.header}".'
+                )
             found.append(column)
             table.warnings.append(
                 f"{column.header!r} was taken to hold regions, only because it tells rows of one date apart."

@@ -5,7 +5,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from undercount.arrays import Ints
+from undercount.arrays import Bools, Ints
 from undercount.data.columns.date_parts import (
     PartColumns,
     find_parts,
@@ -25,8 +25,16 @@ from undercount.data.columns.periods import (
 from undercount.data.columns.week_systems import system_named_in
 from undercount.data.files.table import Column, Table
 from undercount.data.options import ReadOptions
-from undercount.data.text.date_text import month_number, season_start, split_date
+from undercount.data.text.cells import looks_like_number
+from undercount.data.text.date_text import (
+    is_month_in_words,
+    looks_like_date,
+    month_number,
+    season_start,
+    split_date,
+)
 from undercount.data.text.headers import meaning_of
+from undercount.data.text.vocabulary import is_missing, is_total
 from undercount.days import date_of
 from undercount.errors import InputError
 
@@ -267,3 +275,27 @@ def _no_dates(table: Table, parts: PartColumns) -> InputError:
         f"{table.name}: no column holds dates (it has {headers}). Add one as YYYY-MM-DD, "
         "or name it with --column date=HEADER."
     )
+
+
+def rows_with_data(table: Table, dates: RowDates) -> Table:
+    """Leave out empty rows, notes, repeated headers and sums. A count without a date is refused."""
+    dated: Bools = dates.days != NO_DATE
+    numeric = [column for column in table.columns if column.holds_numbers]
+    for row in np.flatnonzero(~dated).tolist():
+        text = dates.column.text(row)
+        cells = [column.text(row) for column in table.columns]
+        has_counts = any(
+            looks_like_number(column.text(row)) and column.text(row) != column.header for column in numeric
+        )
+        is_sum = any(map(is_total, cells[:2])) and not any(character.isdigit() for character in text)
+        is_mistyped = looks_like_date(text) and not is_month_in_words(text)
+        if (has_counts or is_mistyped) and not is_sum and not cells[0].startswith("#"):
+            problem = "has counts but no date" if is_missing(text) else f"{text[:40]!r} is not a date"
+            raise InputError(f"{table.place(row)}: {problem}. Write it as YYYY-MM-DD, or delete the row.")
+        if any(cells):
+            table.notes.append(
+                f"{table.row_word.title()} {table.lines[row]} is a note or a sum, and was skipped."
+            )
+    if not dated.any():
+        raise InputError(f"{table.name}: {dates.column.header!r} holds no dates. Write them as YYYY-MM-DD.")
+    return table.without(~dated, "of notes, sums or nothing")

@@ -64,6 +64,10 @@ def find_named_series(table: Table, columns: list[Column], options: ReadOptions)
         found += _visit_share(by_kind.get("visit_share", []))
     if not found:
         found = _by_header(table, by_kind.get("rate", []), found)
+    plain = [each for each in columns if each.header.lower() in ("count", "value") and each.holds_numbers]
+    if len(found) == len(plain) == 1 and not has_requested and found[0].measure.kind in ("rolling", "rate"):
+        # The mean or the rate was worked out from that column, and says what it counts.
+        return [SeriesColumns(found[0].series, plain, None)]
     return found if has_requested else _with_imported_cases(found)
 
 
@@ -120,8 +124,11 @@ def _match(column: Column) -> _Match:
     return _Match.WITH_SYNONYM if meaning.has("case_like") else _Match.EXACT
 
 
-def _rank(column: Column) -> tuple[bool, _Match, int]:
-    """Lower is better: a column with values, then a direct header, then cumulative before new."""
+def _rank(column: Column) -> tuple[bool, bool, _Match, int]:
+    """Lower is better: a column with values, the disease's own, a direct header, and cumulative before new.
+
+    Beside "COVID-19 deaths", "Total deaths" are those of all causes.
+    """
     meaning = meaning_of(column.header)
     if meaning.has("cumulative"):
         form_rank = 0
@@ -132,7 +139,8 @@ def _rank(column: Column) -> tuple[bool, _Match, int]:
     else:
         form_rank = 3
     is_empty = not column.sample
-    return is_empty, _match(column), form_rank
+    is_general = meaning.disease is None or _match(column) == _Match.QUALIFIED
+    return is_empty, is_general, _match(column), form_rank
 
 
 def _choose(table: Table, series: str, candidates: list[Column], is_needed: bool) -> list[SeriesColumns]:

@@ -75,6 +75,8 @@ def rows_by_series(
                 f"{table.name}: only the imported cases in {column.header!r} are recognised, and not "
                 f"{', '.join(unread[:12])}. Name each part of the cases with --column cases=LABEL."
             )
+        is_read = column.where({stand_ins[each] for each in read}.__contains__)
+        table.set_aside(~is_read, f"of another kind in {column.header!r}")
         table.notes.append(f"Ignored rows of {column.header!r}: {', '.join(unread[:12])}{more}.")
     # Labels that are added up become strata, since each has rows of its own.
     return [

@@ -9,7 +9,7 @@ import numpy as np
 from undercount.arrays import Bools, Floats, Ints
 from undercount.data.columns.grouping import group_numbers, rows_by_group
 from undercount.data.columns.units import Unit
-from undercount.data.diseases import lists_diseases
+from undercount.data.diseases import is_whole_disease, lists_diseases
 from undercount.data.files.table import Column, Table
 from undercount.data.text.headers import meaning_of
 from undercount.data.text.vocabulary import fold, is_total
@@ -40,14 +40,9 @@ def row_groups(
 ) -> list[RowGroup]:
     """The rows of each unit and stratum, less any that a total row already counts.
 
-    Args:
-        table: Receives notes and warnings.
-        strata: The columns that divide a unit.
-        units: From `read_units`, as is `unit_of_row`.
-        days: Each row's day.
-        among: The rows of one series, if the table has several. Each may have totals or not.
-        values: Each row's number, by which a total under an unknown name is recognised.
-        by_age: Whether age bands are wanted, and so are kept in place of their total.
+    `among` are the rows of one series, if the table has several, since each may have totals or not. A total
+    under an unknown name is recognised by the rows' `values`. With `by_age`, age bands are kept in place of
+    their total.
     """
     if not strata and among is None:
         return [RowGroup(units[unit_of_row[rows[0]]], (), rows) for rows in rows_by_group(unit_of_row, days)]
@@ -60,6 +55,7 @@ def row_groups(
         keep &= _without_double_counts(table, column, unit_of_row, keep, values)
     if summed := [each for each in strata if each not in bands and np.unique(each.codes[keep]).size > 1]:
         table.notes.append(f"Rows are summed over {' and '.join(repr(column.header) for column in summed)}.")
+    table.set_aside(~keep if among is None else among & ~keep, "that other rows already count")
     stratum_of_row = group_numbers(strata, len(table))
     _, group = np.unique(unit_of_row * (stratum_of_row.max() + 1) + stratum_of_row, return_inverse=True)
     kept = (rows[keep[rows]] for rows in rows_by_group(group, days))
@@ -80,7 +76,7 @@ def _without_double_counts(
 ) -> Bools:
     """The rows to keep: where a unit has a total over ages, sexes or subtypes, that and not its parts."""
     is_subtypes = lists_diseases(column)
-    is_total_row = column.where(_is_whole_disease if is_subtypes else is_total)
+    is_total_row = column.where(is_whole_disease if is_subtypes else is_total)
     if values is not None and not is_total_row[among].any():
         is_total_row = _total_by_values(table, column, among, values)
     total_rows_by_unit = np.bincount(unit_of_row[is_total_row & among], minlength=unit_of_row.max() + 1)
@@ -96,12 +92,6 @@ def _without_double_counts(
         )
         keep &= ~column.where(finer.__contains__)
     return keep
-
-
-def _is_whole_disease(label: str) -> bool:
-    """As "Influenza" is, and "Influenza A" is not."""
-    meaning = meaning_of(label)
-    return is_total(label) or (meaning.disease is not None and meaning.only("total") and "_" not in label)
 
 
 def _within_others(labels: list[str]) -> list[str]:

@@ -15,6 +15,9 @@ from undercount.data.text.headers import meaning_of
 from undercount.data.text.vocabulary import is_missing, is_total
 from undercount.errors import InputError
 
+UNKNOWN_PLACE = "unknown place"
+_MOST_BLANK = 0.05
+
 
 @dataclass(frozen=True)
 class Unit:
@@ -34,13 +37,7 @@ class Unit:
 def read_units(table: Table, places: PlaceColumns, days: Ints | None) -> tuple[list[Unit], Ints]:
     """Find the units of a table. One without places is a single unit, named after the file.
 
-    Args:
-        table: Receives a note.
-        places: Its columns of names and codes.
-        days: Each row's day, or None if each row holds every date.
-
-    Returns:
-        The units, and each row's index among them.
+    Each row's index among the units is returned too. `days` is None if each row holds every date.
     """
     if not places.names:
         file_name = PurePath(table.name).name.removesuffix(".gz")
@@ -57,12 +54,18 @@ def read_units(table: Table, places: PlaceColumns, days: Ints | None) -> tuple[l
     rows = first_rows(unit_of_row)
     levels, codes = _levels_and_codes(table, places, rows)
     paths = [_path(cells) for cells in zip(*levels, strict=True)]
-    for row, path in zip(rows, paths, strict=True):
-        if not path:
-            raise InputError(
-                f"{table.place(row)}: has counts but nothing in {places.names[0].header!r}. Fill in "
-                "the region."
+    if not all(paths):
+        is_blank = np.array([not path for path in paths])[unit_of_row]
+        # Many blanks are merged cells or a total, and not a slip.
+        if is_blank.mean() > _MOST_BLANK:
+            table.refuse(
+                is_blank, f"has counts but nothing in {places.names[0].header!r}. Fill in the region."
             )
+        table.warnings.append(
+            f"{np.count_nonzero(is_blank):,} row(s) name no region, and were given to {UNKNOWN_PLACE!r}. "
+            f"The first is on {table.row_word} {table.lines[np.argmax(is_blank)]}."
+        )
+        paths = [path or (UNKNOWN_PLACE,) for path in paths]
     names = _distinct_names(paths, levels, _cells(separating_code, rows) if separating_code else None)
     table.notes.append(f"Regions are in {' and '.join(repr(column.header) for column in places.names)}.")
     units = [Unit(*fields) for fields in zip(names, paths, _unique_codes(codes, len(rows)), strict=True)]

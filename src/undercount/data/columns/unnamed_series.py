@@ -14,6 +14,7 @@ from undercount.data.text.headers import HeaderMeaning, meaning_of
 from undercount.data.text.vocabulary import is_total
 from undercount.errors import InputError
 
+_SUFFIXED = re.compile(r"(.+?)[_.][a-z][a-z\d_.]*")
 # The categories of word that show a column of numbers to hold something other than counts.
 _NOT_COUNTS = (
     "derived",
@@ -36,11 +37,8 @@ def find_unnamed_series(
 ) -> list[SeriesColumns]:
     """The one column that can hold counts, or else a column for each region. Refuses anything less clear.
 
-    Args:
-        table: Receives the notes and warnings.
-        columns: Those that are not already used for dates, places or populations.
-        options: --layout regions-across settles the matter.
-        has_regions: Whether a column names each row's region, so that the headers do not.
+    `columns` are those not used for dates, places or populations. If the table `has_regions` in a column, its
+    headers name none. --layout regions-across settles the matter.
     """
     is_wastewater = any(meaning_of(header).has("wastewater") for header in _described(columns))
     if is_wastewater and options.layout is None:
@@ -75,6 +73,11 @@ def find_unnamed_series(
         ]
     else:
         regions = []
+    # `AA_diff` and `AA_pc` are worked out from `AA`.
+    headers = {column.header for column in regions}
+    regions = [
+        each for each in regions if not ((found := _SUFFIXED.fullmatch(each.header)) and found[1] in headers)
+    ]
     if not regions:
         raise no_counts(table, columns, possible, has_regions)
     whole = series_of_table(table, options)
@@ -125,6 +128,9 @@ def series_of_table(table: Table, options: ReadOptions, header: str = "") -> Ser
             "percent", "proportion", "rolling", "rate", "occupancy", "wastewater"
         ):
             measure = measure_of(meaning)
+        if text is stem and isinstance(measure, Measure) and measure.kind == "rolling":
+            # "cases_last_28_days" is the stretch that was downloaded. The values are checked for sums later.
+            measure = Measure()
         if isinstance(measure, Unusable) and not options.counts:
             raise InputError(
                 f"{table.name}: seems from {place} to hold {measure.seems}. {measure.remedy} If it does hold "

@@ -49,10 +49,20 @@ def settle_week_system(
     # "Epi week" is used for both systems, but a week 53 that contradicts "ISO week" is a mistake.
     if len(possible) == 1 and not header.has("iso"):
         return possible[0]
+    # So is a year whose week 52 is followed by week 1, where the other system would have a week 53 between.
+    listed = set(weeks.values())
+    short_years = {year for year, number in listed if number == 52 and (year + 1, 1) in listed} - long_years
+    possible = [
+        system
+        for system in possible
+        if all(Year(year, _EPIWEEKS_NAMES[system]).totalweeks() == 52 for year in short_years)
+    ]
     stated = system_named_by(header) or hint
+    if len(possible) == 1 and (header.has("epi") or not stated):
+        return possible[0]
     if stated:
         return stated
-    if any(re.search(r"(?<![a-z])(ew|se) ?\d", cell, re.IGNORECASE) for cell in cells):
+    if any(re.search(r"(?<![a-z])(ew|se|sunw) ?\d", cell, re.IGNORECASE) for cell in cells):
         return "mmwr"
     if any(re.search(r"\d-?W\d\d$|kw", cell, re.IGNORECASE) for cell in cells):
         return "iso"

@@ -79,10 +79,7 @@ def _too_large(name: str) -> InputError:
 class Member(NamedTuple):
     """A file from an archive.
 
-    Attributes:
-        path: Its path within the archive.
-        content: Its bytes, unpacked.
-        sheet: What is left of the user's choice, for a member that is a workbook.
+    `sheet` is what is left of the user's choice, for a member that is a workbook.
     """
 
     path: str
@@ -93,10 +90,7 @@ class Member(NamedTuple):
 def unpack_table(content: bytes, name: str, choice: str | None) -> Member | None:
     """The chosen member of a zip file, or else its only table. None if the zip file is itself a workbook.
 
-    Args:
-        content: The zip file's bytes.
-        name: The zip file, for messages.
-        choice: The value of --sheet: a member, a sheet of the only member, or "member/sheet".
+    `choice` is the value of --sheet: a member, a sheet of the only member, or "member/sheet".
     """
     try:
         with zipfile.ZipFile(io.BytesIO(content)) as archive:
@@ -106,6 +100,8 @@ def unpack_table(content: bytes, name: str, choice: str | None) -> Member | None
             path, sheet = _choose([path for path in members if not _is_hidden(path)], name, choice)
             if members[path].flag_bits & _ENCRYPTED:
                 raise InputError(f"{name}: is protected by a password. Unzip it first.")
+            if members[path].file_size > limits.MAX_BYTES:
+                raise _too_large(f"{name}/{path}")
             with archive.open(members[path]) as file:
                 unpacked = _read_within_limit(file, f"{name}/{path}")
     except InputError:

@@ -31,7 +31,9 @@ def open_table(source: Source | Table, *, encoding: str | None = None, sheet: st
         sheet: Of a spreadsheet, or the member of a zip file. By default it is the only one with a table.
     """
     if isinstance(source, Table):
-        return replace(source, notes=list(source.notes), warnings=list(source.warnings))
+        return replace(
+            source, notes=list(source.notes), warnings=list(source.warnings), left_out=list(source.left_out)
+        )
     if isinstance(source, pd.DataFrame):
         table = read_frame(source, _FRAME_NAME)
         content = pd.util.hash_pandas_object(source.astype(str)).to_numpy().tobytes()

@@ -25,6 +25,8 @@ if TYPE_CHECKING:
 
 _WORKBOOK = "xl/workbook.xml"
 _RELATIONSHIPS = "xl/_rels/workbook.xml.rels"
+# Up to this many cells are strays if they lie beyond this many empty rows or columns.
+_MOST_STRAYS, _WIDE_GAP = 20, 200
 _FORMULA_TAG = re.compile(rb"<(?:\w+:)?f[ >/]")
 
 
@@ -33,10 +35,12 @@ def read_spreadsheet(content: bytes, name: str, sheet_name: str | None, sheet_pr
 
     `sheet_prefix` is what the user must write before a sheet's name, for a workbook inside a zip file.
     """
+    content, strays = _without_stray_cells(content, name)
     sheet = _open_sheet(content, name, sheet_name, sheet_prefix)
     if sheet.total_height * sheet.total_width > limits.MAX_SPREADSHEET_CELLS:
         raise InputError(
-            f"{name}: has over {limits.MAX_SPREADSHEET_CELLS:,} cells, the limit. Save it as CSV."
+            f"{name}: spans {sheet.total_height:,} rows and {sheet.total_width:,} columns, and the limit is "
+            f"{limits.MAX_SPREADSHEET_CELLS:,} cells. Delete any cells outside the table, or save it as CSV."
         )
     _refuse_uncalculated_formulas(content, name, sheet.name)
     rows = sheet.to_python(skip_empty_area=False)
@@ -50,15 +54,67 @@ def read_spreadsheet(content: bytes, name: str, sheet_name: str | None, sheet_pr
     title = " ".join([sheet.name, *(cell for row in head[:header_row] for cell in row if cell)])
     lines = np.arange(len(body)) + header_row + 2
     is_1904 = _uses_1904_dates(content, name)
-    return Table(name, columns, lines, row_word="row", title=title, uses_1904_dates=is_1904)
+    warnings = (
+        [f"{len(strays)} cell(s) far from any table were left out, such as {strays[0]}."] if strays else []
+    )
+    return Table(
+        name, columns, lines, row_word="row", title=title, warnings=warnings, uses_1904_dates=is_1904
+    )
+
+
+def _without_stray_cells(content: bytes, name: str) -> tuple[bytes, list[str]]:
+    """An xlsx workbook without the cells that lie far beyond the rest of their sheet, and their addresses.
+
+    Calamine allocates the whole rectangle around the filled cells, so one stray cell can cost gigabytes.
+    """
+    if not content.startswith(ZIP_SIGNATURE):
+        return content, []
+    try:
+        with zipfile.ZipFile(io.BytesIO(content)) as archive:
+            _refuse_oversized(archive, name)
+            parts = {path: archive.read(path) for path in archive.namelist()}
+    except InputError:
+        raise
+    except ZIP_ERRORS:
+        raise _damaged(name) from None
+    strays: list[str] = []
+    for path in [path for path in parts if path.startswith("xl/worksheets/")]:
+        for address in _stray_addresses(parts[path]):
+            strays.append(address.decode())
+            parts[path] = re.sub(
+                rb'<c r="%b"[^>]*?(?:/>|>.*?</c>)' % address, b"", parts[path], flags=re.DOTALL
+            )
+    if not strays:
+        return content, []
+    with zipfile.ZipFile(rebuilt := io.BytesIO(), "w") as archive:
+        for path, part in parts.items():
+            archive.writestr(path, part)
+    return rebuilt.getvalue(), strays
+
+
+def _stray_addresses(sheet: bytes) -> list[bytes]:
+    """Those of a few filled cells beyond a wide gap, in a sheet that is mostly empty."""
+
+    def position(letters: bytes, digits: bytes) -> tuple[int, int]:
+        return int(digits), sum((letter - ord("@")) * 26**power for power, letter in enumerate(letters[::-1]))
+
+    stated = re.search(rb'<dimension ref="\w+:([A-Z]{1,3})(\d{1,7})"', sheet[:4096])
+    # A filled cell takes over ten bytes, so this spares an ordinary sheet the search.
+    if stated and np.prod(position(stated[1], stated[2])) < len(sheet):
+        return []
+    cells = re.findall(rb'<c r="([A-Z]{1,3})(\d{1,7})"[^>]*(?<!/)>', sheet)
+    is_stray = np.zeros(len(cells), dtype=np.bool_)
+    for along in np.array([position(*cell) for cell in cells]).T:
+        used = np.unique(along)
+        is_stray |= along > min(used[:-1][np.diff(used) > _WIDE_GAP], default=used[-1])
+    strays = [b"".join(cells[index]) for index in np.flatnonzero(is_stray)]
+    return strays if len(strays) <= _MOST_STRAYS else []
 
 
 def _open_sheet(content: bytes, name: str, sheet_name: str | None, sheet_prefix: str) -> "CalamineSheet":
     from python_calamine import CalamineError, CalamineWorkbook
 
     try:
-        if content.startswith(b"PK"):
-            _refuse_oversized(zipfile.ZipFile(io.BytesIO(content)), name)
         book = CalamineWorkbook.from_filelike(io.BytesIO(content))
         if sheet_name is not None and sheet_name not in book.sheet_names:
             choices = [sheet_prefix + title for title in book.sheet_names]

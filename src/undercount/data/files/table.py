@@ -1,7 +1,7 @@
 """Table: named columns of cells, whatever file they came from, with each row's line for messages."""
 
 import re
-from collections.abc import Callable, Iterable
+from collections.abc import Callable, Iterable, Sequence
 from dataclasses import dataclass, field, replace
 from functools import cached_property
 from typing import Any
@@ -120,6 +120,7 @@ class Table:
         sha256: The hash of the file's content.
         notes: How the table was understood. Each stage adds to these.
         warnings: What was assumed that the user should check.
+        left_out: By reason, the lines that were not used. A reason follows "12 rows", as "of notes" does.
     """
 
     name: str
@@ -132,6 +133,7 @@ class Table:
     notes: list[str] = field(default_factory=list)
     warnings: list[str] = field(default_factory=list)
     uses_1904_dates: bool = False
+    left_out: list[tuple[str, Ints]] = field(default_factory=list)
 
     def __len__(self) -> int:
         return self.lines.size
@@ -188,8 +190,26 @@ class Table:
             row = int(np.argmax(rows))
             raise InputError(f"{self.place(row)}: {problem if isinstance(problem, str) else problem(row)}")
 
+    def set_aside(self, rows: Bools, reason: str) -> None:
+        """Record why these rows are not used, for the account that `reader.py` gives of every row."""
+        self.left_out.append((reason, self.lines[rows]))
+
+    def without(self, rows: Bools, reason: str) -> "Table":
+        """The other rows, with the reason for leaving these out on record."""
+        self.set_aside(rows, reason)
+        return self.keep(~rows)
+
+    def with_cells(self, column: Column, rows: Bools, cells: str | Sequence[str]) -> "Table":
+        """With other text in these rows of one column."""
+        if not rows.any():
+            return self
+        texts = np.array(column.distinct, dtype=object)[column.codes]
+        texts[rows] = cells
+        changed = Column(column.header, pa.array(texts, pa.string()))
+        return replace(self, columns=[changed if each is column else each for each in self.columns])
+
     def keep(self, rows: Bools) -> "Table":
-        """Only these rows. The result shares this table's notes and warnings."""
+        """Only these rows. The result shares this table's notes, warnings and record of rows left out."""
         if rows.all():
             return self
         columns = [Column(column.header, column.cells.filter(rows)) for column in self.columns]

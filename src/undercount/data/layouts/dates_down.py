@@ -13,7 +13,11 @@ from undercount.data.columns.measures import Unusable, measure_of
 from undercount.data.columns.numbers import CountCells, column_counts
 from undercount.data.columns.origin import find_origin_column, imported_rows
 from undercount.data.columns.places import PlaceColumns, find_places, find_unrecognised_places
-from undercount.data.columns.population import find_population_column, read_population_column
+from undercount.data.columns.population import (
+    coverage_factors,
+    find_population_column,
+    read_population_column,
+)
 from undercount.data.columns.row_dates import RowDates
 from undercount.data.columns.series import PLAIN_WORDS, find_named_series
 from undercount.data.columns.series_columns import SeriesColumns
@@ -52,6 +56,7 @@ def read_dates_down(table: Table, dates: RowDates, options: ReadOptions) -> Pars
     is_labelled = roles.choices[0].rows is not None
     groups = groups_among(roles.choices[0].rows, first_values)
     populations = read_population_column(table, roles.population, groups, options)
+    factors = coverage_factors(table, roles.population, groups, options)
     zero_filled_range = _zero_filled_range(table, dates, roles, cells, groups, options)
 
     metadata: dict[str, SeriesMetadata] = {}
@@ -75,6 +80,9 @@ def read_dates_down(table: Table, dates: RowDates, options: ReadOptions) -> Pars
         values, hidden = _summed(
             table, choice, label, [cells[column] for column in choice.columns], rows_of_series
         )
+        is_new_count = choice.measure.kind in ("count", "rolling") and choice.form != "cumulative"
+        if factors is not None and is_new_count:
+            values = np.round(values * factors)
         stated_new = column_counts(table, choice.cross_check, options).values if choice.cross_check else None
         is_one_of_several = sum(each.series.series == choice.series for each in roles.choices) > 1
         part = (label,) if is_labelled and is_one_of_several and not choice.region else ()
@@ -179,11 +187,14 @@ def _zero_filled_range(
     if any(choice.series.measure.kind != "count" for choice in roles.choices):
         return None
     whole_range = (int(dates.days.min()), int(dates.days.max()))
-    # A table by age or sex that never has a row of zeros lists only the groups that had a case.
-    if len({group.stratum for group in groups}) > 1:
-        return whole_range
     values = cells[roles.counts[0]].values
     ones = np.count_nonzero(values == 1)
+    # A table by age or sex that never has a row of zeros lists only the groups that had a case. Its rows of
+    # one day are added up, so it must not be one of large counts in which some rows were pasted twice.
+    if len({group.stratum for group in groups}) > 1:
+        changes = (np.diff(values[each.rows])[np.diff(dates.days[each.rows]) == 0] for each in groups)
+        has_copies = not ones and set(np.concatenate(list(changes))) == {0}
+        return None if has_copies else whole_range
     if (
         options.absent
         or ones < max(5, _MANY_ONES * values.size)

@@ -19,11 +19,13 @@ from undercount.data.columns.grouping import rows_by_group
 from undercount.data.columns.origin import find_origin_column, imported_rows, tells_origin
 from undercount.data.columns.places import PlaceColumns, find_places
 from undercount.data.columns.row_dates import RowDates
-from undercount.data.columns.units import read_units
+from undercount.data.columns.units import UNKNOWN_PLACE, read_units
 from undercount.data.counts import SERIES
 from undercount.data.files.table import Column, Table
+from undercount.data.layouts.people import is_id, rows_of_cases
 from undercount.data.layouts.raw_series import ParsedTable, RawSeries, SeriesMetadata, note_ignored
 from undercount.data.options import ReadOptions
+from undercount.data.text.cells import mentions
 from undercount.data.text.headers import meaning_of
 from undercount.data.text.vocabulary import is_missing
 from undercount.days import iso
@@ -31,6 +33,7 @@ from undercount.errors import InputError
 
 # A report after more days than this without one is a straggler or a slip, and no sign of a list still kept.
 _LONGEST_SILENCE = 28
+_MOST_AGE_BANDS = 25
 
 
 def is_line_list(table: Table, dates: RowDates, options: ReadOptions) -> bool:
@@ -43,7 +46,7 @@ def is_line_list(table: Table, dates: RowDates, options: ReadOptions) -> bool:
         return options.layout == "line-list"
     spare = table.other_columns(dates.used_columns)
     # Zeros and ones under `died` are counts, unless each row has an id of its own.
-    has_own_ids = any(_is_id(column) and len(column.distinct) == len(table) for column in spare)
+    has_own_ids = any(is_id(column) and len(column.distinct) == len(table) for column in spare)
     spare = [
         column
         for column in spare
@@ -54,19 +57,21 @@ def is_line_list(table: Table, dates: RowDates, options: ReadOptions) -> bool:
     if any(map(_is_headed_as_counts, spare)):
         return False
     meanings = [meaning_of(column.header) for column in spare]
-    has_id = any(map(_is_id, spare))
+    has_id = any(map(is_id, spare))
     has_traits = any(meaning.has("age", "stratum") for meaning in meanings)
+    has_traits |= any(is_id(each) and meaning_of(each.header).has("cases") for each in spare)
+    has_traits |= has_id and any(mentions(column.header, "classification") for column in spare)
     if not (has_id or has_traits):
         return False
     numeric = [meaning_of(column.header) for column in spare if column.holds_numbers]
-    if has_id and has_traits:
+    # Each has an age of its own, beside several numbers that are codes, since none is headed as a count.
+    has_own_ages = any(
+        meaning_of(each.header).has("age") and each.holds_numbers and len(each.distinct) > _MOST_AGE_BANDS
+        for each in spare
+    )
+    if (has_id and has_traits) or (has_own_ages and len(numeric) > 2):
         return not any(meaning.has("total") for meaning in numeric)
     return all(meaning.has("person", "age", "code", "region_code") for meaning in numeric)
-
-
-def _is_id(column: Column) -> bool:
-    meaning = meaning_of(column.header)
-    return meaning.has("person") and meaning.only("person", "cases")
 
 
 def _is_headed_as_counts(column: Column) -> bool:
@@ -82,15 +87,22 @@ def read_line_list(table: Table, dates: RowDates, report: Column | None, options
     With a column of reports, the list is a reporting triangle, and the counts have a history.
     """
     table.warnings.append("Each row was read as one person, so a day without a row is zero.")
+    origin = find_origin_column(table, table.columns, options)
+    traits = [origin, *filter(tells_outcome, table.columns)]
+    names = find_places(table, table.other_columns(traits), options).names
+    is_case = rows_of_cases(table, dates.days, names, options)
     events, reported = _events(table, dates, report, options)
+    events = {
+        name: each._replace(days=np.where(is_case, each.days, NO_DATE)) for name, each in events.items()
+    }
     if reported is not None and options.published_by is not None:
         events = _known_by(table, events, reported, options.published_by)
     kept = np.any([event.days != NO_DATE for event in events.values()], axis=0)
 
-    origin = find_origin_column(table, table.columns, options) if "cases" in events else None
-    is_imported = imported_rows(table, origin, kept.astype(np.float64)) if origin else None
-    traits = [origin, *filter(tells_outcome, table.columns)]
-    names = find_places(table, table.other_columns(traits), options).names
+    table.set_aside(~kept, "without a date, or not yet reported")
+    is_imported = (
+        imported_rows(table, origin, kept.astype(np.float64)) if origin and "cases" in events else None
+    )
     used = [dates.column, report, *(event.column for event in events.values()), *traits, *names]
     # A date that was made from parts is in no one column.
     used += [] if dates.column in table.columns else dates.used_columns
@@ -98,7 +110,12 @@ def read_line_list(table: Table, dates: RowDates, report: Column | None, options
 
     day_range = _day_range(table, dates, events, reported, options)
     listed = table.keep(kept)
-    places = PlaceColumns(names=[listed.columns[table.columns.index(name)] for name in names])
+    positions = [table.columns.index(name) for name in names]
+    for column in (listed.columns[position] for position in positions):
+        # A person without a town is one of the country's cases, whereas such a row of a table is its total.
+        if column.sample:
+            listed = listed.with_cells(column, ~column.where(bool), UNKNOWN_PLACE)
+    places = PlaceColumns(names=[listed.columns[position] for position in positions])
     units, unit_of_row = read_units(listed, places, days=None)
     values = {series: np.ones(len(table)) for series in events}
     if is_imported is not None:

@@ -4,11 +4,17 @@ from dataclasses import replace
 
 import numpy as np
 
-from undercount.arrays import Bools
+from undercount.arrays import Ints
 from undercount.choices import DatedBy
 from undercount.data.cleaning.spacing import reporting_step
-from undercount.data.columns.case_dates import OUTCOME_SERIES, choose_dates, is_diagnosis
-from undercount.data.columns.dates import NO_DATE
+from undercount.data.columns.case_dates import (
+    MOST_IMPUTED,
+    OUTCOME_SERIES,
+    choose_dates,
+    is_diagnosis,
+    median_delay,
+)
+from undercount.data.columns.dates import NO_DATE, column_dates
 from undercount.data.columns.grouping import group_numbers
 from undercount.data.columns.publication import (
     Publication,
@@ -20,7 +26,7 @@ from undercount.data.columns.publication import (
     follows_events,
     holds_epiweek_issues,
 )
-from undercount.data.columns.row_dates import RowDates, date_columns, read_row_dates
+from undercount.data.columns.row_dates import RowDates, date_columns, read_row_dates, rows_with_data
 from undercount.data.files.table import Column, Table
 from undercount.data.layouts.dates_across import columns_headed_by_dates, read_dates_across
 from undercount.data.layouts.dates_down import read_dates_down
@@ -35,10 +41,9 @@ from undercount.data.layouts.versions import (
     take_wide_triangle,
 )
 from undercount.data.options import ReadOptions
-from undercount.data.text.cells import looks_like_number
-from undercount.data.text.date_text import is_month_in_words, looks_like_date
+from undercount.data.text.cells import says
 from undercount.data.text.headers import meaning_of
-from undercount.data.text.vocabulary import is_missing, is_total
+from undercount.data.text.vocabulary import is_missing
 from undercount.errors import InputError
 
 # For these types of forecast, the value is 1 or 0: whether the observation fell in a category.
@@ -82,6 +87,7 @@ def _lists_people(table: Table, column: Column, options: ReadOptions) -> bool:
 def _parse_with_publication(table: Table, publication: Publication, options: ReadOptions) -> ParsedTable:
     """Read the table without its columns about publication, and then give each row its day of it."""
     table, publication = published_in_time(table, publication, options)
+    table, undated = _with_undated_rows_dated(table, publication, options)
     chosen = chosen_date_column(table, options)
     header = publication.column.header
     columns = [
@@ -100,8 +106,36 @@ def _parse_with_publication(table: Table, publication: Publication, options: Rea
         parsed.raw_series = [replace(raw, published=raw.days) for raw in parsed.raw_series]
         return parsed
     attach_publication(table, parsed, publication)
+    # As a stratum of their own, they are added to the cells that they fall in, and are no repeats of those.
+    for index, raw in enumerate(parsed.raw_series[:] if undated.size else []):
+        if (rows := np.isin(raw.lines, undated)).any() and not rows.all():
+            parsed.raw_series[index] = raw.select(~rows)
+            parsed.raw_series.append(replace(raw.select(rows), stratum=(*raw.stratum, "undated")))
     settle_versions(table, parsed, options, repr(header), are_versions=publication.is_version)
     return parsed
+
+
+def _with_undated_rows_dated(
+    table: Table, publication: Publication, options: ReadOptions
+) -> tuple[Table, Ints]:
+    """A triangle whose reports without a date of event are dated as a line list's are, and their lines."""
+    events = [each for each in date_columns(table) if each.header != publication.column.header]
+    if publication.is_version or len(events) != 1:
+        return table, table.lines[:0]
+    column, reported = events[0], publication.days
+    is_undated = column.where(lambda cell: says(cell, "unknown")) & (reported != NO_DATE)
+    if not 0 < is_undated.mean() <= MOST_IMPUTED:
+        return table, table.lines[:0]
+    days = column_dates(table, column, options).days
+    delay = median_delay(days, reported, options)
+    known, first_rows = np.unique(days[days != NO_DATE], return_index=True)
+    nearest = np.maximum(np.searchsorted(known, reported[is_undated] - delay, side="right") - 1, 0)
+    cells = [column.text(row) for row in np.flatnonzero(days != NO_DATE)[first_rows[nearest]]]
+    table.warnings.append(
+        f"{np.count_nonzero(is_undated):,} rows have no {column.header!r}, and are dated {delay} days "
+        "before their report, which is the median delay of the other rows."
+    )
+    return table.with_cells(column, is_undated, cells), table.lines[is_undated]
 
 
 def _parse_with_delays(table: Table, delay: Column, options: ReadOptions) -> ParsedTable:
@@ -119,6 +153,10 @@ def _parse_layout(table: Table, options: ReadOptions) -> ParsedTable:
     across = columns_headed_by_dates(table)
     if len(across) > 1 and "date" not in options.headers:
         return read_dates_across(table, across, options)
+    for column in date_columns(table):
+        table = table.with_cells(
+            column, column.where(lambda cell: says(cell, "unknown") and not is_missing(cell)), ""
+        )
     dated = date_columns(table)
     has_pairs = len(dated) > 1 and _lists_people(
         table, min(dated, key=lambda each: len(each.distinct)), options
@@ -126,7 +164,7 @@ def _parse_layout(table: Table, options: ReadOptions) -> ParsedTable:
     pair = choose_dates(table, options) if has_pairs else None
     dates = read_row_dates(table, options, pair.event if pair else None)
     if not pair and (dates.days == NO_DATE).any() and not is_line_list(table, dates, options):
-        table = table.keep(_rows_with_data(table, dates))
+        table = rows_with_data(table, dates)
         # The dates are read again without those rows, and will be described again.
         table.notes[:] = [note for note in table.notes if not note.startswith("Dates are in")]
         dates = read_row_dates(table, options)
@@ -156,30 +194,6 @@ def _meaning_of_dates(header: str) -> DatedBy:
     return "event" if meaning.has("specimen", "event", "deaths", "admissions", "tests") else "report"
 
 
-def _rows_with_data(table: Table, dates: RowDates) -> Bools:
-    """Leave out empty rows, notes, repeated headers and sums. A count without a date is refused."""
-    dated: Bools = dates.days != NO_DATE
-    numeric = [column for column in table.columns if column.holds_numbers]
-    for row in np.flatnonzero(~dated).tolist():
-        text = dates.column.text(row)
-        cells = [column.text(row) for column in table.columns]
-        has_counts = any(
-            looks_like_number(column.text(row)) and column.text(row) != column.header for column in numeric
-        )
-        is_sum = any(map(is_total, cells[:2])) and not any(character.isdigit() for character in text)
-        is_mistyped = looks_like_date(text) and not is_month_in_words(text)
-        if (has_counts or is_mistyped) and not is_sum and not cells[0].startswith("#"):
-            problem = "has counts but no date" if is_missing(text) else f"{text[:40]!r} is not a date"
-            raise InputError(f"{table.place(row)}: {problem}. Write it as YYYY-MM-DD, or delete the row.")
-        if any(cells):
-            table.notes.append(
-                f"{table.row_word.title()} {table.lines[row]} is a note or a sum, and was skipped."
-            )
-    if not dated.any():
-        raise InputError(f"{table.name}: {dates.column.header!r} holds no dates. Write them as YYYY-MM-DD.")
-    return dated
-
-
 def _observations_once(table: Table) -> Table:
     """A row for each observation, without the columns about forecasts. Other tables are left alone."""
     value = table.find("oracle_value")
@@ -201,7 +215,7 @@ def _observations_once(table: Table) -> Table:
             "Give the hub's time-series file instead."
         )
     columns = [*table.other_columns([*about_forecasts, value]), replace(value, header="value")]
-    table = replace(table, columns=columns).keep(is_count)
+    table = replace(table, columns=columns).without(~is_count, "that are no counts")
     _, first_rows = np.unique(group_numbers(table.columns, len(table)), return_index=True)
     table.notes.append("It is a hub's oracle output: each observation in 'oracle_value' is used once.")
-    return table.keep(np.isin(np.arange(len(table)), first_rows))
+    return table.without(~np.isin(np.arange(len(table)), first_rows), "that repeat an observation")

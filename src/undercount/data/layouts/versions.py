@@ -45,7 +45,9 @@ def published_in_time(
             "a later one, or use --until to cut the dates of the counts."
         )
     column = replace(publication.column, cells=publication.column.cells.filter(in_time))
-    return table.keep(in_time), replace(publication, column=column, days=publication.days[in_time])
+    return table.without(~in_time, "published after --as-of"), replace(
+        publication, column=column, days=publication.days[in_time]
+    )
 
 
 def attach_publication(table: Table, parsed: ParsedTable, publication: Publication) -> None:

@@ -66,9 +66,10 @@ def are_hidden_counts(cells: list[str]) -> bool:
 def spelling(name: str) -> str:
     """A key that is equal for two ways of typing one name.
 
-    It ignores case, spacing and a final full stop. Accents are kept, since they can tell places apart.
+    It ignores case, spacing, and a final full stop or mark of a footnote.
+    Accents are kept, since they can tell places apart.
     """
-    return " ".join(normalize("NFKC", name).casefold().split()).rstrip(".")
+    return " ".join(normalize("NFKC", name).casefold().split()).rstrip(".*†‡§¶ ") or name
 
 
 def _loose_spelling(name: str) -> str:

@@ -1,5 +1,6 @@
 """Takes one cell's date apart. What the parts mean may need the whole column: see columns/dates.py."""
 
+import datetime
 import re
 from functools import cache, lru_cache
 from typing import Literal, NamedTuple
@@ -11,7 +12,9 @@ _TIME = re.compile(
 )
 _YEAR_FIRST = re.compile(r"(\d{4})([-/. ]) ?(\d{1,2})\2 ?(\d{1,2})\.?")
 _YEAR_LAST = re.compile(r"(\d{1,2})([-/.]) ?(\d{1,2})\2 ?(\d{4}|\d\d)\.?")
-_WEEK = re.compile(r"(\d{4})[-_ /]?(?:w|kw|ew|se|s|week) ?(\d{1,2})")
+_WEEK = re.compile(r"(\d{4})[-_ /]?(?:w|kw|ew|se|s|week|sunw) ?(\d{1,2})")
+# DHIS2 numbers pairs of ISO weeks.
+_FORTNIGHT = re.compile(r"((?:19|20)\d\d)biw([1-9]|1\d|2[0-6])", re.IGNORECASE)
 _WEEK_FIRST = re.compile(r"(?:w|kw|ew|se|week) ?(\d{1,2})[-_ /,]+(\d{4})")
 _NUMBERED = re.compile(r"(\d{4})[-/_](\d\d?)")
 _MONTH = re.compile(r"(?P<year>\d{4})[-_ ]?m(?P<month>\d\d?)")
@@ -77,6 +80,11 @@ def split_date(cell: str) -> DateParts | None:
 @lru_cache(maxsize=65536)
 def split_range(cell: str) -> DateRange | None:
     """The two ends of a range such as "2025-01-05/2025-01-11" or "5-11 Jan 2025". None for anything else."""
+    if pair := _FORTNIGHT.fullmatch(cell):
+        monday = datetime.date.fromisocalendar(int(pair[1]), 2 * int(pair[2]) - 1, 1)
+        ends = (monday, monday + datetime.timedelta(13))
+        first, last = (DateParts("ymd", (each.year, each.month, each.day)) for each in ends)
+        return DateRange(first, last)
     if len(cell) > _MAX_LENGTH or not _THREE_NUMBERS.search(cell):
         return None
     text = fold(cell)

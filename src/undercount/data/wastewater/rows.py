@@ -8,8 +8,8 @@ from pathlib import PurePath
 import numpy as np
 
 from undercount.arrays import Ints
-from undercount.data.columns.dates import NO_DATE, refuse_non_dates
-from undercount.data.columns.row_dates import read_row_dates
+from undercount.data.columns.dates import NO_DATE
+from undercount.data.columns.row_dates import read_row_dates, rows_with_data
 from undercount.data.files.table import Column, Table
 from undercount.data.options import ReadOptions
 from undercount.data.samples import Samples, SampleSource
@@ -51,7 +51,7 @@ def read_sample_rows(table: Table, options: ReadOptions) -> SampleRows:
             f"{table.name}: has no values in a column 'load' or 'concentration'. Give the column of the "
             "amount of virus one of those names."
         )
-    days, date_header = _days(table, options)
+    table, days, date_header = _dated_rows(table, options)
     # Later rows must not shape the earlier ones, as they would through a median flow.
     if options.last_day is not None and (is_in_time := days <= options.last_day).any():
         earlier = table.keep(is_in_time)
@@ -96,12 +96,14 @@ def _chosen(table: Table, options: ReadOptions, role: str) -> list[Column]:
     return [column for header in options.headers.get(role, ()) if (column := table.find(header))]
 
 
-def _days(table: Table, options: ReadOptions) -> tuple[Ints, str]:
+def _dated_rows(table: Table, options: ReadOptions) -> tuple[Table, Ints, str]:
+    """The table without its rows of units, notes and totals, each row's day, and the header of the dates."""
     column = next(iter(_chosen(table, options, "date") or columns_for(table, "date")), None)
     dates = read_row_dates(table, replace(options, column=None, date_marks=None), column)
-    refuse_non_dates(table, dates.column, dates.days == NO_DATE)
+    if (dates.days == NO_DATE).any():
+        return _dated_rows(rows_with_data(table, dates), options)
     # The mean of a week belongs to its middle.
-    return dates.days - (0 if dates.lengths is None else dates.lengths // 2), dates.column.header
+    return table, dates.days - (0 if dates.lengths is None else dates.lengths // 2), dates.column.header
 
 
 def _region_columns(table: Table, columns: SampleColumns, options: ReadOptions) -> list[Column]:

@@ -6,7 +6,7 @@ from functools import lru_cache
 
 from undercount.data.diseases import lists_diseases, select_among_files, wanted_disease
 from undercount.data.files.table import Column, Table
-from undercount.data.options import ReadOptions
+from undercount.data.options import RENAMED_ROLES, ReadOptions
 from undercount.data.text.headers import meaning_of
 from undercount.data.text.vocabulary import fold, is_total, vocabulary
 from undercount.errors import InputError
@@ -28,7 +28,7 @@ def split_samples(tables: list[Table], options: ReadOptions) -> tuple[list[Table
             if not counted and not options.counts:
                 raise InputError(
                     f"{table.name}: {columns.measured[0].header!r} is a measurement of wastewater, which "
-                    "only estimate, forecast, backtest and check can use. Give this command a file of counts."
+                    "this command cannot use. Give it a file of counts."
                 )
             of_counts.append(table)
             continue
@@ -82,7 +82,7 @@ def _is_named_as_series(column: Column, options: ReadOptions) -> bool:
     return any(
         fold(column.header) in map(fold, headers)
         for role, headers in options.headers.items()
-        if role not in ("date", "region", "population")
+        if role not in ("date", "region", "population", *RENAMED_ROLES)
     )
 
 
@@ -174,8 +174,9 @@ def unit_in_header(column: Column) -> str:
 
 @lru_cache(maxsize=4096)
 def _key(header: str) -> str:
-    """A header's words, without a unit in brackets, a disease's name, or a word for wastewater."""
+    """A header's words, without a unit in brackets, a disease's name, or a word for wastewater or a log."""
     key = "_".join(re.findall(r"[^\W_]+", fold(_BRACKETS.sub("", header))))
+    key = re.sub(r"^(log_?10|log|ln)_|_(log_?10|log|ln)$", "", key)
     disease = meaning_of(header).disease
     names = sorted(vocabulary()["diseases"][disease], key=len, reverse=True) if disease else []
     for word in [*names, *vocabulary()["samples"]["medium"]]:

@@ -13,12 +13,17 @@ from undercount.data.columns.numbers import column_numbers
 from undercount.data.files.table import Column, Table
 from undercount.data.text.vocabulary import fold, is_missing, vocabulary
 from undercount.data.wastewater.tables import SampleColumns, unit_in_header
+from undercount.errors import InputError
 
 _LOAD_UNIT = "copies a person and day"
 # A concentration in solids, or against a faecal marker, is not diluted by the flow.
 _UNDILUTED = re.compile(r"/\s*(g|kg|mg)\b|gram|dry|sludge|solid|pmmov")
 # With fewer of a site's flows known, its median flow would stand in for most of them.
 _LEAST_SHARE_OF_FLOWS = 0.5
+
+_LOGARITHM = re.compile(r"(?<![a-z])(?:log[ _]?10|log|ln)(?![a-z\d])")
+# The header of the CDC's package wwinference, whose logarithms are natural.
+_NATURAL_LOGS = "log_genome_copies_per_ml"
 
 # A nation sheds some 1e18 copies a day.
 _LARGEST = 1e24
@@ -46,9 +51,12 @@ def sample_values(
     table: Table, columns: SampleColumns, sites: Ints, groups: Ints, decimal: str | None
 ) -> Values:
     """`sites` numbers each row's site, and `groups` its site, method and stated unit."""
-    load, concentration = (amounts(table, each, decimal) for each in (columns.load, columns.concentration))
+    load, concentration, lod_cells, loq_cells = (
+        amounts(table, each, decimal, log_bases=_log_bases(table, each, columns.unit))
+        for each in (columns.load, columns.concentration, columns.lod, columns.loq)
+    )
     lod, loq, flow = (
-        _positive(amounts(table, each, decimal).values) for each in (columns.lod, columns.loq, columns.flow)
+        _positive(each.values) for each in (lod_cells, loq_cells, amounts(table, columns.flow, decimal))
     )
     people = _positive(amounts(table, columns.population, decimal, whole=True).values)
     people = _first_known(people, _by_group(np.median, people, sites))
@@ -127,7 +135,8 @@ def _limits_from_values(values: Floats, is_censored: Bools, groups: Ints, units:
 
 def _stated_units(table: Table, columns: SampleColumns) -> list[str]:
     if columns.unit:
-        return [fold(columns.unit.distinct[code]) for code in columns.unit.codes]
+        units = [_LOGARITHM.sub("", fold(cell)).strip() for cell in columns.unit.distinct]
+        return [units[code] for code in columns.unit.codes]
     return [unit_in_header(columns.measured[-1])] * len(table)
 
 
@@ -170,8 +179,35 @@ def _by_group(summary: Callable[[Floats], float], values: Floats, groups: Ints) 
     return result
 
 
-def amounts(table: Table, column: Column | None, decimal: str | None, *, whole: bool = False) -> Amounts:
-    """Refuses a negative number. An absent column is read as an empty one."""
+def _log_bases(table: Table, column: Column | None, unit: Column | None) -> Floats:
+    """For each row, the base of the logarithm that the header or its unit names, or NaN for an amount."""
+
+    def base(text: str) -> float:
+        found = _LOGARITHM.search(fold(text))
+        if found and found[0] == "log" and not table.find(_NATURAL_LOGS):
+            raise InputError(
+                f"{table.name}: {text!r} is a logarithm, but of which base? Write log10 or ln in its place."
+            )
+        return np.nan if found is None else 10.0 if "10" in found[0] else np.e
+
+    if column is None:
+        return np.full(len(table), np.nan)
+    by_unit = np.array([base(cell) for cell in unit.distinct])[unit.codes] if unit else np.nan
+    bases = _first_known(np.full(len(table), base(column.header)), np.asarray(by_unit))
+    if not np.isnan(bases).all():
+        table.notes.append(f"{column.header!r} holds logarithms, which were turned back into amounts.")
+    return bases
+
+
+def amounts(
+    table: Table,
+    column: Column | None,
+    decimal: str | None,
+    *,
+    whole: bool = False,
+    log_bases: Floats | None = None,
+) -> Amounts:
+    """Refuses a negative amount. An absent column is read as an empty one."""
     if column is None:
         return Amounts(np.full(len(table), np.nan), np.zeros(len(table), dtype=np.bool_))
     is_under = column.where(
@@ -188,11 +224,18 @@ def amounts(table: Table, column: Column | None, decimal: str | None, *, whole: 
     if table.delimiter == "," and not whole and not any("," in cell for cell in column.distinct):
         decimal = decimal or "."
     values = column_numbers(table, numbers, decimal, whole=whole, largest=_LARGEST)
+    if log_bases is not None:
+        is_log = ~np.isnan(log_bases)
+        too_large = is_log & (values * np.log(log_bases) > np.log(_LARGEST))
+        table.refuse(
+            too_large, f"in {column.header!r}, the value is too large for a logarithm. Check the unit."
+        )
+        values = np.where(is_log, log_bases ** np.where(is_log, values, 0), values)
     table.refuse(
         values < 0,
         lambda row: (
             f"in {column.header!r}, {column.text(row)} is negative. Correct it, or leave the cell empty. "
-            "A logarithm must be turned back into an amount."
+            "If the column holds logarithms, put log10 or ln in its header."
         ),
     )
     return Amounts(values, is_under)
