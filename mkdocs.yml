@@ -38,6 +38,7 @@ nav:
   - Guides:
       - Which method to use: choosing.md
       - Input files: input.md
+      - Saved set-ups: setups.md
       - The weekly brief: brief.md
       - Forecast hubs: hubs.md
       - Diseases: diseases.md

@@ -10,7 +10,8 @@ import tomli_w
 import undercount
 from benchmarks.common import DATA, print_table, require_data
 from benchmarks.serosurveys import describe, fold_error, populations
-from undercount.model.files import built_in, read_toml
+from undercount.model.files import built_in
+from undercount.toml_files import read_toml
 
 # The mean days for which an infection tests positive, as the ONS's own incidence and positivity imply.
 DAYS_POSITIVE = 11

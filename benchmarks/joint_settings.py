@@ -17,9 +17,10 @@ from benchmarks.serosurveys import UNTIL, compare, estimated, fold_error
 from undercount.commands.estimate.options import Options
 from undercount.commands.shared.analysis import prepare
 from undercount.commands.shared.call import Call
-from undercount.model.files import built_in, read_toml
+from undercount.model.files import built_in
 from undercount.surveillance.joint.estimate import estimate_joint
 from undercount.surveillance.joint.posterior import Posterior
+from undercount.toml_files import read_toml
 
 # The fatality ratio, its multiple in March 2020, and the days to death.
 GRID = list(product((0.0058, 0.0065, 0.0073), (1.3, 1.7), (26, 30)))

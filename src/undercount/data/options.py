@@ -1,7 +1,7 @@
 """How to read the input. Every command that reads data takes these same options."""
 
 from collections.abc import Mapping, Sequence
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from functools import cached_property
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated, Any, Literal, TypeAlias, Union
@@ -126,6 +126,13 @@ class ReadOptions(SelectionOptions, FormatOptions):
     # Whether the command can use samples of wastewater, and the file of --wastewater.
     takes_samples: bool = False
     wastewater: Source | None = None
+
+    def with_own(self, own: Mapping[str, Any]) -> "ReadOptions":
+        """With a table's own options, where the user has given none in their place."""
+        changes = {keyword: value for keyword, value in own.items() if getattr(self, keyword) is None}
+        for keyword in own.keys() & {"column", "keep"}:
+            changes[keyword] = {**own[keyword], **(getattr(self, keyword) or {})}
+        return replace(self, **changes) if changes else self
 
     @cached_property
     def first_day(self) -> int | None:

@@ -18,8 +18,10 @@ from undercount.data.files.sources import open_table
 from undercount.data.files.table import Column, Table, warnings_of
 from undercount.data.layouts.raw_series import ParsedTable, by_series, by_unit
 from undercount.data.layouts.recognise import parse_table
-from undercount.data.options import RENAMED_ROLES, ReadOptions, Source, sources_of
+from undercount.data.options import RENAMED_ROLES, ReadOptions, Source
+from undercount.data.place_codes import joined_units, renamed
 from undercount.data.regions import choose_regions
+from undercount.data.setups import open_tables
 from undercount.data.side_tables.groups import read_groups
 from undercount.data.side_tables.populations import find_hdi, find_populations, without_hdi
 from undercount.data.side_tables.side_table import SideTable
@@ -59,19 +61,16 @@ def read(data: Source | Sequence[Source], options: ReadOptions) -> Dataset:
     The paths or DataFrames may be in any layout, and are joined by region and date. Raises InputError if they
     cannot be read in just one way, or cannot be right.
     """
-    sources = sources_of(data)
-    if not sources:
-        raise InputError("No data were given. Name at least one file.")
-    tables = [open_table(source, encoding=options.encoding, sheet=options.sheet) for source in sources]
+    tables = open_tables(data, options.encoding, options.sheet)
     named = [header for headers in options.headers.values() for header in headers]
-    renamed = [options.headers[role][0] for role in RENAMED_ROLES if role in options.headers]
+    by_role = [options.headers[role][0] for role in RENAMED_ROLES if role in options.headers]
     side = [] if options.wastewater is None else [open_table(options.wastewater, encoding=options.encoding)]
-    _require_named_columns(tables + side, [*(options.keep or {}), *renamed])
+    _require_named_columns(tables + side, [*(options.keep or {}), *by_role])
     tables, side = ([_as_chosen(table, options) for table in each] for each in (tables, side))
     tables, sampled = split_samples(tables, options)
     main_names = {table.name for table in sampled}
     sampled += side
-    _require_named_columns(tables + sampled, [each for each in named if each not in renamed])
+    _require_named_columns(tables + sampled, [each for each in named if each not in by_role])
     tables, disease = select_among_files(tables, options)
     sampled, sampled_disease = select_samples(sampled, options, disease, has_counts=bool(tables))
     disease = disease or sampled_disease
@@ -111,6 +110,10 @@ def _records(
     `sampled` are the tables of wastewater, and `main_names` has those of them that are not from --wastewater.
     """
     parsed_tables = _parse_tables([without_hdi(table) for table in tables], options)
+    has_side_table = options.group is not None or not isinstance(options.population, float | int | None)
+    # Looking codes up takes a moment, which one file on its own is spared.
+    if len(tables + sampled) > 1 or options.regions or has_side_table or (tables and tables[0].place_names):
+        _join_places(tables, parsed_tables)
     raw_by_unit = by_unit(raw for parsed in parsed_tables for raw in parsed.raw_series)
     units = [raw_series[0].unit for raw_series in raw_by_unit.values()]
     side = None if options.group is None else SideTable(options.group, options)
@@ -156,24 +159,46 @@ def _with_samples(
     group_names = list(dict.fromkeys(groups.texts("region"))) if groups else []
     placed, added = [], []
     for table in sampled:
-        rows = read_sample_rows(table, options)
+        rows = read_sample_rows(table, options.with_own(table.own_options))
         adds_units = table.name in main_names or not units
         own, new_units = place_samples(rows, units, group_names, is_unnamed=is_unnamed, adds_units=adds_units)
         placed.append(own)
-        added += new_units
+        added += [renamed(unit, table.place_names) for unit in new_units]
     return placed, units + distinct_units(added)
 
 
 def _parse_tables(tables: list[Table], options: ReadOptions) -> list[ParsedTable]:
     """The raw series of each table, with their forms settled."""
-    parsed_tables = [parse_table(table, options) for table in tables]
-    for table, parsed in zip(tables, parsed_tables, strict=True):
-        settle_forms(table, [as_published([raw])[0] for raw in parsed.raw_series], options)
+    parsed_tables = []
+    for table in tables:
+        own = options.with_own(table.own_options)
+        parsed_tables.append(parsed := parse_table(table, own))
+        settle_forms(table, [as_published([raw])[0] for raw in parsed.raw_series], own)
         _account_for_rows(table, parsed)
     _join_files_of_one_region(parsed_tables)
     if options.published_by is not None:
         _require_versions(tables, parsed_tables)
     return parsed_tables
+
+
+def _join_places(tables: list[Table], parsed_tables: list[ParsedTable]) -> None:
+    """Give a place one name in all the files, and list those that a file alone has."""
+    written = [list(dict.fromkeys(raw.unit for raw in parsed.raw_series)) for parsed in parsed_tables]
+    named = [
+        [renamed(unit, table.place_names) for unit in units]
+        for table, units in zip(tables, written, strict=True)
+    ]
+    joined = joined_units(named)
+    files_by_place = Counter(name for units in joined for name in {unit.name for unit in units if unit.path})
+    for table, parsed, before, after in zip(tables, parsed_tables, written, joined, strict=True):
+        new = dict(zip(before, after, strict=True))
+        parsed.raw_series = [replace(raw, unit=new[raw.unit]) for raw in parsed.raw_series]
+        names = {old.name: unit.name for old, unit in new.items()}
+        parsed.populations = {names.get(name, name): size for name, size in parsed.populations.items()}
+        alone = [unit.name for unit in after if files_by_place[unit.name] == 1]
+        if alone and len(alone) < len(files_by_place):
+            more = f" and {len(alone) - 20:,} more" if len(alone) > 20 else ""
+            table.notes.append(f"No other file has {'; '.join(alone[:20])}{more}.")
 
 
 def _require_versions(tables: list[Table], parsed_tables: list[ParsedTable]) -> None:
@@ -194,6 +219,7 @@ def _require_versions(tables: list[Table], parsed_tables: list[ParsedTable]) -> 
 
 def _as_chosen(table: Table, options: ReadOptions) -> Table:
     """With only the rows of --keep, and with the usual header on a column that --column gives such a role."""
+    options = options.with_own(table.own_options)
     for header, values in (options.keep or {}).items():
         if column := table.find(header):
             wanted = {spelling(str(value)) for value in as_list(values)}
@@ -234,12 +260,8 @@ def _account_for_rows(table: Table, parsed: ParsedTable) -> None:
 def _require_named_columns(tables: list[Table], headers: Iterable[str]) -> None:
     """A column named by an option must be in some file, or be a label in a column of series names."""
     for header in headers:
-        if not any(_has_header_or_label(table, header) for table in tables):
+        if not any(table.mentions(header) for table in tables):
             tables[0].require(header)
-
-
-def _has_header_or_label(table: Table, header: str) -> bool:
-    return table.find(header) is not None or any(header in column.sample for column in table.columns[:20])
 
 
 def _join_files_of_one_region(parsed_tables: list[ParsedTable]) -> None:

@@ -10,10 +10,11 @@ from pydantic import Field, FiniteFloat, model_validator
 
 from undercount.arrays import Floats
 from undercount.choices import DatedBy
-from undercount.model.files import Section, built_in, explained, locate, read_toml, without_format
+from undercount.model.files import Section, built_in, explained, locate
 from undercount.model.immunity import Antibodies, Reinfection, Swabs
 from undercount.model.outcomes import Level, LevelName, Outcome, delay_probabilities
 from undercount.model.schema import Delay
+from undercount.toml_files import read_toml, without_format
 
 DEFAULT_DISEASE = "covid-19"
 # Assumed where a disease file gives no ratio for cases.

@@ -10,11 +10,12 @@ from undercount.errors import InputError, suggest
 from undercount.model.checks import check_model
 from undercount.model.display import model_html
 from undercount.model.expressions import names_in
-from undercount.model.files import FORMAT, explained, extended, locate, read_toml, without_format
+from undercount.model.files import explained, extended, locate
 from undercount.model.networks import expand_networks
 from undercount.model.schema import Declaration
 from undercount.model.strata import WrittenModel, setting_weight
 from undercount.model.stratification import check_references, expanded_tables, without_strata
+from undercount.toml_files import FORMAT, read_toml, without_format
 
 _MAX_EXTENDS = 10
 

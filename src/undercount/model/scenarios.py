@@ -8,9 +8,10 @@ from typing import Annotated, Any, Literal, Self
 from pydantic import BeforeValidator, Field, FiniteFloat, model_validator
 
 from undercount.model.expressions import as_number
-from undercount.model.files import Section, explained, read_toml, without_format
+from undercount.model.files import Section, explained
 from undercount.model.schema import Expression
 from undercount.model.strata import Level
+from undercount.toml_files import read_toml, without_format
 
 BASELINE = "baseline"
 

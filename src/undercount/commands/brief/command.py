@@ -69,7 +69,9 @@ def _failed(region: str, part: Part, error: InputError) -> Entry:
 
 def _mark_those_behind(entries: Sequence[Entry]) -> None:
     """Say which entries have older data than the newest in the brief."""
-    newest = max((entry.last_day for entry in entries if entry.last_day is not None), default=0)
+    # Sewage that runs on in a place without counts does not put all the counts out of date.
+    leading = [entry for entry in entries if entry.latest] or entries
+    newest = max((entry.last_day for entry in leading if entry.last_day is not None), default=0)
     newest_count = max((entry.latest.day for entry in entries if entry.latest), default=0)
     for entry in entries:
         if entry.last_day is not None and newest - entry.last_day > OUT_OF_DATE_DAYS:

@@ -14,6 +14,7 @@ from undercount.data.files.sources import open_table
 from undercount.data.files.table import Table
 from undercount.data.options import ReadOptions, sources_of
 from undercount.data.regions import UnknownRegion
+from undercount.data.setups import open_tables
 from undercount.data.text.headers import meaning_of
 from undercount.errors import InputError, suggest
 from undercount.model.disease import DEFAULT_DISEASE, Disease, load_disease, preset_for
@@ -43,12 +44,7 @@ class _Choice(NamedTuple):
 
 def divide(call: Call, options: Options) -> list[Part]:
     """A part for each disease that --disease names, or else for each that the files name."""
-    if not sources_of(options.data):
-        raise InputError("No data were given. Name at least one file.")
-    tables = [
-        open_table(source, encoding=options.encoding, sheet=options.sheet)
-        for source in sources_of(options.data)
-    ]
+    tables = open_tables(options.data, options.encoding, options.sheet)
     named = [diseases_in(table) for table in tables]
     choices = _choices(options, list(dict.fromkeys(name for names in named for name in names)))
     if len(choices) > 1:

@@ -1,8 +1,11 @@
 """The options of `check`."""
 
-from dataclasses import dataclass
+from dataclasses import KW_ONLY, dataclass
+from pathlib import Path
+from typing import Annotated
 
 from undercount.commands.shared.options import DataArgument, DataOptions, WastewaterOptions
+from undercount.options import Option
 
 
 @dataclass(frozen=True)
@@ -15,3 +18,11 @@ class Options(WastewaterOptions, DataOptions):
     """
 
     data: DataArgument
+    _: KW_ONLY
+    save: Annotated[
+        str | Path | None,
+        Option(
+            "Write how the files were read to this set-up, which any command takes in place of them.",
+            "FILE.toml",
+        ),
+    ] = None

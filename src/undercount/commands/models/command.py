@@ -1,8 +1,9 @@
 """`models`: which models are there?"""
 
 from undercount.commands.models.options import Options
-from undercount.model.files import built_in, locate, read_toml
+from undercount.model.files import built_in, locate
 from undercount.model.model import Model
+from undercount.toml_files import read_toml
 
 
 def run(options: Options) -> str:

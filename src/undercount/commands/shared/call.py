@@ -23,6 +23,7 @@ from undercount.data.cleaning.records import RawRegion
 from undercount.data.files.table import Table, warnings_of
 from undercount.data.options import FormatOptions, ReadOptions, SelectionOptions, Source, read_options
 from undercount.data.reader import Dataset, read
+from undercount.data.setups import with_shared_options
 from undercount.data.side_tables.side_table import SideTable
 from undercount.days import date_of
 from undercount.errors import InputError
@@ -40,7 +41,7 @@ class Call:
     def __init__(self, command: str, options_class: type[RunOptions], given: Mapping[str, Any]) -> None:
         """`given` has the arguments and options by keyword, as the user wrote them."""
         self.command = command
-        self._given = checked_values(options_class, given)
+        self._given = checked_values(options_class, with_shared_options(given, definitions_of(options_class)))
         self.options = options_class(**self._given)
         self.seed = self.options.seed
         self._recorded = _recorded_options(self.options)
@@ -234,10 +235,11 @@ def _nothing(outcome: object) -> None:
 
 
 def _toml_digests(given: Mapping[str, Any]) -> dict[str, str]:
-    """Of the model, disease and scenario files among the options."""
+    """Of the model, disease, scenario and set-up files among the options."""
     return {
         str(value): hashlib.sha256(Path(value).read_bytes()).hexdigest()
-        for value in given.values()
+        for values in given.values()
+        for value in (values if isinstance(values, list | tuple) else [values])
         if isinstance(value, str | Path) and Path(value).suffix == ".toml" and Path(value).is_file()
     }
 

@@ -26,10 +26,10 @@ from undercount.compartmental.fit.setup import set_up
 from undercount.data.counts import AgeStructure, Counts, Population, Repair, Series
 from undercount.days import date_of, day_of
 from undercount.errors import InputError, NoSignal, NumericalError
-from undercount.model.files import FORMAT as MODEL_FORMAT
 from undercount.model.files import Section, explained
 from undercount.model.model import Model, as_declared
 from undercount.report.contents import Answer, Run
+from undercount.toml_files import FORMAT as MODEL_FORMAT
 from undercount.version import __version__
 
 FORMAT = 1

@@ -40,7 +40,7 @@ def settle_forms(table: Table, raw_series: list[RawSeries], options: ReadOptions
     }
     for name, same in grouped.items():
         metadata = same[0].metadata
-        reason = "as the header says"
+        reason, is_unstated = "as the header says", metadata.form is None
         if metadata.form not in ("level", "share") and not metadata.counts_rows:
             _check_are_counts(table, same, evident[name], options)
         if metadata.form in ("level", "share") or metadata.counts_rows:
@@ -62,6 +62,8 @@ def settle_forms(table: Table, raw_series: list[RawSeries], options: ReadOptions
         elif metadata.form is None:
             metadata.form, reason = _infer_form(table, same, evident[name], forms_of_unstated)
         table.notes.append(_describe(same, reason))
+        is_inferred = is_unstated and not metadata.window
+        table.settled.setdefault("counts", set()).add(str(metadata.form) if is_inferred else "")
         if metadata.form == "cumulative" and options.group is None:
             _warn_of_renamed_units(table, same)
 

@@ -71,6 +71,9 @@ def column_dates(
         return table.place(int(np.argmax(column.codes == index)))
 
     dates = parse_dates(table.date_cells(column), f"{column.header} {unit}", place, options, week_hint)
+    for keyword, descriptions in (("date_order", _ORDER_DESCRIPTIONS), ("week_system", DESCRIPTIONS)):
+        found = (value for value, words in descriptions.items() if words == dates.description)
+        table.settled.setdefault(keyword, set()).update(found)
     lengths = None if dates.lengths is None else dates.lengths[column.codes]
     days = np.where(dates.days == NO_DATE, NO_DATE, dates.days + _days_behind_local(table, column))
     return dates._replace(days=days[column.codes], lengths=lengths)

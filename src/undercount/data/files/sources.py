@@ -48,6 +48,7 @@ def open_table(source: Source | Table, *, encoding: str | None = None, sheet: st
             # Named as if the archive were a folder, the table is understood as the unpacked file would be.
             content = member.content
             table = _read_file(content, f"{name}/{member.path}", encoding, member.sheet, f"{member.path}/")
+        table.path = None if str(source) == "-" else name
     if not len(table) or not table.columns:
         raise InputError(f"{table.name}: has no rows below its header. Check that the export finished.")
     table.sha256 = hashlib.sha256(content).hexdigest()

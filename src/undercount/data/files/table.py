@@ -121,6 +121,9 @@ class Table:
         notes: How the table was understood. Each stage adds to these.
         warnings: What was assumed that the user should check.
         left_out: By reason, the lines that were not used. A reason follows "12 rows", as "of notes" does.
+        path: The file that it came from, if there is one to open again.
+        own_options: The options that a set-up gives this table alone. `place_names` is the set-up's `places`.
+        settled: By keyword, each value of an option that the cells were found to point to.
     """
 
     name: str
@@ -134,6 +137,10 @@ class Table:
     warnings: list[str] = field(default_factory=list)
     uses_1904_dates: bool = False
     left_out: list[tuple[str, Ints]] = field(default_factory=list)
+    path: str | None = None
+    own_options: dict[str, Any] = field(default_factory=dict)
+    place_names: dict[str, str] = field(default_factory=dict)
+    settled: dict[str, set[str]] = field(default_factory=dict)
 
     def __len__(self) -> int:
         return self.lines.size
@@ -189,6 +196,10 @@ class Table:
         if rows.any():
             row = int(np.argmax(rows))
             raise InputError(f"{self.place(row)}: {problem if isinstance(problem, str) else problem(row)}")
+
+    def mentions(self, header: str) -> bool:
+        """Whether this heads a column, or is a label in one that could name series."""
+        return self.find(header) is not None or any(header in column.sample for column in self.columns[:20])
 
     def set_aside(self, rows: Bools, reason: str) -> None:
         """Record why these rows are not used, for the account that `reader.py` gives of every row."""

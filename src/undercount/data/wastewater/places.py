@@ -6,6 +6,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from undercount.data.columns.units import Unit
+from undercount.data.place_codes import names_of_places
 from undercount.data.regions import PlaceIndex, Region
 from undercount.data.samples import Samples
 from undercount.data.text.cells import NameIndex, spelling
@@ -49,7 +50,7 @@ def place_samples(
             labels = [units[0].name] * len(read.samples)
         elif not read.regions:
             return PlacedSamples(read, None), []
-        else:
+        elif not (adds_units and names_of_places(set(labels) - {""})):
             raise InputError(
                 f"{table.name}: names none of the counts' regions. It has {max(labels, key=bool)!r}, and "
                 f"the counts have {units[0].name!r}. Spell them alike."
@@ -57,9 +58,10 @@ def place_samples(
     if unplaced := labels.count(""):
         table.warnings.append(f"{unplaced:,} sample(s) name no region, and are left out.")
     others = [label for label in dict.fromkeys(labels) if label and not (units and index.knows(label))]
-    if others and not adds_units:
+    if others and units:
+        outcome = "stand alone" if adds_units else "are left out"
         table.warnings.append(
-            f"{len(others)} region(s) have no counts, so their samples are left out: {', '.join(others[:5])}."
+            f"{len(others)} region(s) have no counts, so their samples {outcome}: {', '.join(others[:5])}."
         )
     rows = NameIndex((label, row) for row, label in enumerate(labels) if label)
     return PlacedSamples(read, rows), [Unit(label) for label in others if adds_units]

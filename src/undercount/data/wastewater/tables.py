@@ -17,26 +17,28 @@ _BRACKETS = re.compile(r"\s*[(\[](.*)[)\]]\s*$")
 
 def split_samples(tables: list[Table], options: ReadOptions) -> tuple[list[Table], list[Table]]:
     """The tables of counts, and those of samples. A table that has both gives its columns to each."""
-    of_counts, of_samples = [], []
+    of_counts, of_samples, unused = [], [], []
     for table in tables:
-        columns = find_sample_columns(table)
-        if not _holds_samples(table, columns, options):
+        columns, own = find_sample_columns(table), options.with_own(table.own_options)
+        if not _holds_samples(table, columns, own):
             of_counts.append(table)
             continue
-        counted = [column for column in table.other_columns(columns.used) if _is_count(column, options)]
+        counted = [column for column in table.other_columns(columns.used) if _is_count(column, own)]
         if not options.takes_samples:
-            if not counted and not options.counts:
-                raise InputError(
-                    f"{table.name}: {columns.measured[0].header!r} is a measurement of wastewater, which "
-                    "this command cannot use. Give it a file of counts."
-                )
-            of_counts.append(table)
+            if counted or own.counts:
+                of_counts.append(table)
+            else:
+                unused.append(f"{table.name}: {columns.measured[0].header!r} is a measurement of wastewater")
             continue
         if counted:
             # Without sites, the population is also the region's.
-            own = [column for column in columns.used if columns.site or column is not columns.population]
-            of_counts.append(replace(table, columns=table.other_columns(own)))
+            taken = [column for column in columns.used if columns.site or column is not columns.population]
+            of_counts.append(replace(table, columns=table.other_columns(taken)))
         of_samples.append(replace(table, columns=table.other_columns(counted)))
+    if unused and not of_counts:
+        raise InputError(f"{unused[0]}, which this command cannot use. Give it a file of counts.")
+    for problem in unused:
+        of_counts[0].warnings.append(f"{problem}, which this command does not use.")
     return of_counts, of_samples
 
 
