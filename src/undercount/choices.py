@@ -11,3 +11,6 @@ Distribution: TypeAlias = Literal["poisson", "negative-binomial", "log-normal", 
 QuadratureRule: TypeAlias = Literal["hermite-simpson", "trapezoid"]
 # What a count's date means: the day of publication; of the specimen, admission or death; of first symptoms.
 DatedBy: TypeAlias = Literal["report", "event", "onset"]
+# The series that are levels, and so are never added up over time. The first two are proportions.
+SHARE_SERIES = ("visit_share", "positivity")
+LEVEL_SERIES = (*SHARE_SERIES, "rate", "in_hospital", "in_icu")

@@ -61,12 +61,12 @@ def test_one_series_is_read_back_from_every_form(seed, size):
 @pytest.mark.parametrize(
     ("header", "seems"),
     [
-        ("test_positivity", "percentage or a proportion"),
-        ("percent_positive", "percentage or a proportion"),
+        ("percent_vaccinated", "percentage or a proportion"),
+        ("percent_positive", "no share"),
         ("inpatients", "in hospital"),
         ("beds_occupied", "in hospital"),
         ("ventilated", "intensive care"),
-        ("admission_rate", "for how many people"),
+        ("death_rate", "for how many people"),
         ("rna_copies", "wastewater"),
     ],
 )

@@ -78,7 +78,7 @@ def test_weekly_rows_among_daily_ones_come_with_a_warning():
 
 def test_an_incidence_at_the_end_of_a_german_compound_is_a_rate():
     table = pd.DataFrame({"Kalenderwoche": WEEKS, "ARE_Konsultationsinzidenz": LARGE})
-    assert "--population" in refusal(table)
+    assert totals(table).keys() == {"rate"}
 
 
 def test_cases_per_week_are_no_rate():

@@ -34,7 +34,7 @@ def test_a_class_that_is_not_understood_is_asked_about_with_both_totals():
 def test_keep_can_be_repeated_on_the_command_line(cli, tmp_path):
     people(status=["A"] * 5 + ["B"] * 2 + ["C"]).to_csv(tmp_path / "list.csv", index=False)
     finished = cli("check", tmp_path / "list.csv", "--keep", "status=A", "--keep", "status=C")
-    assert "Rows used: 6 of 8. Left out: 2 that --keep leaves out" in " ".join(finished.out.split())
+    assert "Rows used: 6 of 8. Left out: 2 that are not kept" in " ".join(finished.out.split())
 
 
 @pytest.mark.parametrize(("keep", "said"), [({"sex": "X"}, "has no 'x'"), ({"sx": "F"}, "'sx'")])
@@ -131,3 +131,33 @@ def test_an_oversized_zip_is_refused_before_it_is_opened(tmp_path, monkeypatch):
     monkeypatch.setattr(zipfile.ZipFile, "open", lambda *_: pytest.fail("The member was opened."))
     with pytest.raises(InputError, match=r"big\.csv"):
         only_region(tmp_path / "big.zip")
+
+
+@pytest.mark.parametrize(
+    ("columns", "cases"),
+    [
+        ({"deleted": ["no", "yes", "no", ""]}, 3),
+        ({"PCR result": ["Positive", "Negative", "Not detected", "pending"]}, 2),
+        ({"PCR result": ["Positive", "Negative", "", ""], "RDT result": ["Negative"] * 3 + [""]}, 2),
+        ({"PCR result": ["Negative"] * 4, "classification": ["Probable"] * 3 + ["Discarded"]}, 3),
+    ],
+)
+def test_flags_and_test_results_rule_people_out_unless_they_are_classified(columns, cases):
+    assert only_region(people(**columns)).total("cases") == cases
+
+
+def test_results_of_tests_are_no_regions():
+    table = pd.concat(
+        [
+            daily_table(result=[name] * 3, n=counts)
+            for name, counts in [("Detected", [4, 2, 3]), ("Not detected", [50, 70, 60])]
+        ]
+    )
+    with pytest.raises(InputError, match='--keep "result=Detected"'):
+        regions_of(table)
+    assert only_region(table, keep={"result": "Detected"}, counts="new").total("cases") == 9
+
+
+def test_thousands_are_not_taken_for_people():
+    with pytest.raises(InputError, match="derived from counts"):
+        only_region(daily_table(**{"cases (thousands)": [3.1, 2.9, 3.4]}))

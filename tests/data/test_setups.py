@@ -50,7 +50,7 @@ def test_a_place_that_one_file_alone_has_is_listed():
     result = undercount.check(
         [of_places("new_cases", "NY", "Atlantis", "OH"), of_places("new_deaths", "36", "39")]
     )
-    assert "No other file has Atlantis." in " ".join(str(result).split())
+    assert "No other file has Atlantis." in " ".join(result.summary["notes"])
 
 
 def test_a_name_finds_its_code_in_options_and_side_tables():

@@ -6,7 +6,7 @@ from functools import cached_property
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated, Any, Literal, TypeAlias, Union
 
-from undercount.choices import DatedBy
+from undercount.choices import LEVEL_SERIES, DatedBy
 from undercount.days import DateLike, day_of
 from undercount.errors import InputError, suggest
 from undercount.options import Option, OptionGroup, as_list
@@ -168,7 +168,7 @@ def read_options(
     first, last = options.first_day, options.last_day
     if first is not None and last is not None and first > last:
         raise InputError(f"--from {options.since} is after --until {options.until}. Swap them.")
-    roles = ["date", "region", "population", *RENAMED_ROLES, *SERIES, *options.model_series]
+    roles = ["date", "region", "population", *RENAMED_ROLES, *SERIES, *LEVEL_SERIES, *options.model_series]
     for role in options.headers:
         if role not in roles:
             raise InputError(

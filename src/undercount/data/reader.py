@@ -222,19 +222,24 @@ def _as_chosen(table: Table, options: ReadOptions) -> Table:
     options = options.with_own(table.own_options)
     for header, values in (options.keep or {}).items():
         if column := table.find(header):
-            wanted = {spelling(str(value)) for value in as_list(values)}
-            for value in wanted - set(map(spelling, column.distinct)):
+            wanted = {_plain(str(value)) for value in as_list(values)}
+            for value in wanted - set(map(_plain, column.distinct)):
                 raise InputError(
                     f"--keep: {header!r} has no {value!r} in {table.name}. {suggest(value, column.distinct)}"
                 )
-            is_other = ~np.array([spelling(cell) in wanted for cell in column.distinct])[column.codes]
-            table = table.without(is_other, f"that --keep leaves out by {column.header!r}")
+            is_other = ~np.array([_plain(cell) in wanted for cell in column.distinct])[column.codes]
+            table = table.without(is_other, f"that are not kept by {column.header!r}")
     for role in filter(options.headers.__contains__, RENAMED_ROLES):
         if column := table.find(options.headers[role][0]):
             table.notes.append(f"{column.header!r} is read as {role!r}, as --column says.")
             others = table.other_columns([column, table.find(role)])
             table = replace(table, columns=[*others, Column(role, column.cells)])
     return table
+
+
+def _plain(cell: str) -> str:
+    """A spreadsheet or a DataFrame may hold True and False as 1 and 0."""
+    return {"true": "1", "false": "0"}.get(spelling(cell), spelling(cell))
 
 
 def _account_for_rows(table: Table, parsed: ParsedTable) -> None:

@@ -2,6 +2,7 @@
 
 from collections.abc import Sequence
 
+from undercount.choices import LEVEL_SERIES
 from undercount.data.cleaning.records import RawRegion
 from undercount.data.counts import Counts
 from undercount.data.side_tables.populations import sum_of_populations
@@ -17,7 +18,7 @@ def total_among(regions: Sequence[Counts]) -> Counts | None:
     # Of two equal regions, neither is a total.
     if len(regions) < 3:
         return None
-    names = [name for name in regions[0].series if name != "visit_share"]
+    names = [name for name in regions[0].series if name not in LEVEL_SERIES]
     if not names:
         return None
     largest = max(regions, key=lambda counts: counts.total(names[0]))

@@ -14,7 +14,7 @@ from undercount.model.schema import Delay
 
 # `drift` is the sd of a change over this many days.
 DRIFT_DAYS = 28
-LevelName: TypeAlias = Literal["wastewater", "visit_share"]
+LevelName: TypeAlias = Literal["wastewater", "visit_share", "rate", "positivity"]
 # Dates, each with a multiple.
 _Dated: TypeAlias = tuple[tuple[datetime.date, float], ...]
 

@@ -15,6 +15,7 @@ from functools import cached_property
 import numpy as np
 
 from undercount.arrays import Bools, Floats, Ints
+from undercount.choices import LEVEL_SERIES
 from undercount.data.cleaning.history import ReportingHistory, reporting_history
 from undercount.data.cleaning.records import RawRegion
 from undercount.data.cleaning.repairs import last_backlog
@@ -113,11 +114,11 @@ class Preparation:
         prepared = []
         for counts, suspects in zip(regions, self._suspects(regions), strict=True):
             own = {name: each[counts.region] for name, each in completeness.items() if counts.region in each}
-            # A nowcast draws whole numbers, so a share of visits is only scaled up.
+            # A nowcast draws whole numbers, so a level is only scaled up.
             weeks = {
                 name: nowcasters[name].latest_week(counts.region, own[name])
                 for name in own
-                if with_nowcasts and name != "visit_share"
+                if with_nowcasts and name not in LEVEL_SERIES
             }
             nowcasts = {name: week for name, week in weeks.items() if week}
             late_reports = self._late_reports(counts, own)

@@ -7,6 +7,7 @@ import numpy as np
 from scipy import special
 
 from undercount.arrays import Floats, Ints
+from undercount.choices import LEVEL_SERIES
 from undercount.data.counts import Counts, Series
 from undercount.days import SATURDAY
 from undercount.inference.estimates import ceiling, over_spans
@@ -52,8 +53,8 @@ def week_ends(last_day: int, weeks: int, days_after_saturday: int = 0) -> Ints:
 
 
 def summable(series: Series, name: str) -> Series:
-    """A series whose sum over a week is its weekly value. That of a share is its mean."""
-    return replace(series, count=series.count * series.days / 7) if name == "visit_share" else series
+    """A series whose sum over a week is its weekly value. That of a level is its mean."""
+    return replace(series, count=series.count * series.days / 7) if name in LEVEL_SERIES else series
 
 
 def week_sums(series: Series, last_day: int, weeks: int, period: int = 7) -> tuple[Floats, Ints]:
@@ -83,7 +84,7 @@ def latest_weeks(counts: Counts) -> dict[str, LatestWeek]:
     """The latest week of each series of prepared counts that can be summed over a week."""
     return {
         name: _latest_week(counts, name)
-        for name in TARGETS
+        for name in dict.fromkeys([*TARGETS, *LEVEL_SERIES])
         if name in counts.series and len(counts.series[name].dated())
     }
 

@@ -24,13 +24,13 @@ from undercount.surveillance.forecast.result import Projected
 from undercount.surveillance.joint import notices
 from undercount.surveillance.joint.estimate import JointEstimate
 from undercount.surveillance.seasons import earlier_seasons, level_of, this_season
-from undercount.surveillance.weeks import LatestWeek, completed_series, summable, week_ends
+from undercount.surveillance.weeks import TARGETS, LatestWeek, completed_series, summable, week_ends
 
 # What happened longer ago than this hardly moves the latest trend.
 _RECENT_DAYS = 28
 
 # The series to show, in order of preference. Admissions depend least on who gets tested.
-_PREFERRED = ("admissions", "cases", "visit_share", "deaths")
+_PREFERRED = ("admissions", "cases", "visit_share", "deaths", "rate", "positivity")
 # One that ends more days than this before another gives way to it.
 _MOST_LAG = 14
 
@@ -40,7 +40,7 @@ def analyse(part: Part, as_read: list[Counts]) -> list[Entry]:
     call, options = part.call, cast(Options, part.call.options)
     prepared = prepare(call, as_read, call.disease)
     forecasting, ends = None, None
-    if any(map(_series_to_show, as_read)):
+    if any(_series_to_show(counts) in TARGETS for counts in as_read):
         last_day = max(int(series.end[-1]) for counts in as_read for series in counts.raw.values())
         # The weeks of the forecast follow on from the latest, on whichever day that ends.
         days_after_saturday = (last_day - SATURDAY) % 7
@@ -49,6 +49,8 @@ def analyse(part: Part, as_read: list[Counts]) -> list[Entry]:
     entries, projected = {}, {}
     for counts, found in prepared.analysis.findings(ends, with_estimate=True):
         entries[counts.region], projected[counts.region] = _entry(part, counts, found), found.projected
+        if not forecasting:
+            _add_seasons(entries[counts.region], counts, [])
     if forecasting:
         _add_forecasts(forecasting, projected, entries)
         earlier = forecasting.history.earlier_known_on(forecasting.last_day)

@@ -7,8 +7,10 @@ from typing import Any, cast
 import numpy as np
 
 from undercount.arrays import Floats
+from undercount.choices import SHARE_SERIES
 from undercount.commands.brief import opening, wording
 from undercount.commands.brief.entry import Entry
+from undercount.commands.shared.joint_wording import LEVEL_LABELS
 from undercount.report.charts import GREY, Chart, Trace, colour
 from undercount.report.contents import Answer, Fact, RegionReport, Run
 from undercount.report.numbers import interval_numbers, interval_text, people
@@ -144,8 +146,8 @@ def season_chart(entry: Entry) -> Chart | None:
     if abs(latest.reported - latest.value) > _VISIBLE_CORRECTION * np.nanmax(entry.season):
         traces.append(Trace("reported so far", today, np.array([latest.reported]), GREY, "marks"))
     traces.append(Trace("latest week", today, np.array([latest.value]), colour(0), "marks"))
-    is_share = latest.series == "visit_share"
-    unit = "of visits" if is_share else f"{latest.series} a week"
+    is_share = latest.series in SHARE_SERIES
+    unit = LEVEL_LABELS.get(latest.series, f"{latest.series} a week")
     return Chart(f"{wording.disease_label(entry.disease)}, {entry.region}", traces, unit, percent=is_share)
 
 

@@ -4,10 +4,11 @@ import math
 from collections.abc import Callable
 from typing import NamedTuple
 
+from undercount.choices import LEVEL_SERIES, SHARE_SERIES
 from undercount.commands.brief.entry import Entry, Problem, Topic
 from undercount.commands.shared.joint_wording import terms
 from undercount.days import date_of
-from undercount.report.numbers import interval_parts, interval_text, people, percent
+from undercount.report.numbers import interval_parts, interval_text, people, percent, rounded
 from undercount.report.trend import chance, forecast_against_trend, pace, trend_facts
 from undercount.surveillance.joint.growth import Verdict
 from undercount.surveillance.weeks import LatestWeek
@@ -53,12 +54,16 @@ def date_text(day: int, with_year: bool = True) -> str:
 
 
 def style_of(latest: LatestWeek) -> Callable[[float], str]:
-    return percent if latest.series == "visit_share" else people
+    if latest.series == "rate":
+        return lambda value: rounded(value, 3)
+    return percent if latest.series in SHARE_SERIES else people
 
 
 def _unit(latest: LatestWeek, number: str) -> str:
-    if latest.series == "visit_share":
-        return "of visits"
+    if latest.series in LEVEL_SERIES:
+        return {"visit_share": "of visits", "positivity": "of tests positive", "rate": "(rate)"}[
+            latest.series
+        ]
     return latest.series.removesuffix("s") if number == "1" else latest.series
 
 
@@ -66,7 +71,9 @@ def latest_text(latest: LatestWeek) -> str:
     """Such as "964 admissions". A count is exact, and only a correction is rounded."""
     if latest.band is not None and latest.band[1] < latest.band[2]:
         number = f"about {interval_parts(latest.band, people)[0]}"
-    elif latest.series == "visit_share":
+    elif latest.series == "rate":
+        number = style_of(latest)(latest.value)
+    elif latest.series in SHARE_SERIES:
         # A published 0.09% has no further digit to show.
         number = f"{float(percent(latest.value)[:-1]):g}%"
     elif round(latest.value) != round(latest.reported):
@@ -145,6 +152,6 @@ def _late_reports(latest: LatestWeek) -> str:
     if latest.band is not None and latest.band[1] < latest.band[2]:
         _, lower, upper = interval_parts(latest.band, people)
         return f"{latest.reported:,.0f} reported so far; {lower} to {upper} once late reports are in."
-    if latest.series != "visit_share" and round(latest.value) != round(latest.reported):
+    if latest.series not in LEVEL_SERIES and round(latest.value) != round(latest.reported):
         return f"{latest.reported:,.0f} reported so far; the rest is expected in late reports."
     return ""

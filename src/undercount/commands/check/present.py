@@ -5,6 +5,8 @@ from typing import Any
 
 import numpy as np
 
+from undercount.choices import LEVEL_SERIES, SHARE_SERIES
+from undercount.commands.shared.joint_wording import LEVEL_LABELS
 from undercount.data.counts import Counts, Series
 from undercount.data.samples import Samples
 from undercount.days import iso
@@ -22,8 +24,6 @@ SCHEMAS = {
 }
 # More marks than this would hide the counts.
 _MOST_MARKED_REPAIRS = 30
-# The one series that is a proportion, and so has no total.
-_SHARE = "visit_share"
 
 
 def check_report(counts: Counts, coherence: Coherence | None) -> RegionReport:
@@ -33,7 +33,9 @@ def check_report(counts: Counts, coherence: Coherence | None) -> RegionReport:
         spans = {"start": dates(series.start), "end": dates(series.end)}
         values = {"count": series.count, "lower": series.lower, "upper": series.upper}
         report.add_rows("counts", {"region": counts.region, "series": name, **spans, **values})
-        report.charts.append(_share_chart(series) if name == _SHARE else _series_chart(counts, name))
+        report.charts.append(
+            _level_chart(series, name) if name in LEVEL_SERIES else _series_chart(counts, name)
+        )
     if counts.wastewater:
         _add_samples(report, counts.wastewater)
     if counts.repairs:
@@ -44,9 +46,11 @@ def check_report(counts: Counts, coherence: Coherence | None) -> RegionReport:
     return report
 
 
-def _share_chart(series: Series) -> Chart:
+def _level_chart(series: Series, name: str) -> Chart:
     trace = Trace("as used", series.end, series.count, colour(0))
-    return Chart("Visit share", [trace], y_label="share of visits", percent=True)
+    return Chart(
+        name.replace("_", " ").capitalize(), [trace], LEVEL_LABELS[name], percent=name in SHARE_SERIES
+    )
 
 
 def _series_chart(counts: Counts, name: str) -> Chart:
@@ -111,7 +115,7 @@ def _answer(counts: Counts, coherence: Coherence | None) -> Answer:
     counted = replace(counts, wastewater=None) if counts.series else counts
     first = iso(counted.first_day)
     last = iso(counted.last_day)
-    totals = {name: series.total for name, series in counts.series.items() if name != _SHARE}
+    totals = {name: series.total for name, series in counts.series.items() if name not in LEVEL_SERIES}
     population = counts.people
     numbers: dict[str, Any] = {"first": first, "last": last, "totals": totals, "population": population}
     facts = [Fact(name.capitalize(), f"{total:,.0f}", total) for name, total in totals.items()]
@@ -121,12 +125,13 @@ def _answer(counts: Counts, coherence: Coherence | None) -> Answer:
             hidden = int(np.count_nonzero(series.upper > series.lower))
             numbers.setdefault("hidden", {})[name] = hidden
             facts.append(Fact(f"Counts of {name} with a hidden part", f"{hidden:,}", hidden))
-    shares = counts.series[_SHARE].count if _SHARE in counts.series else np.empty(0)
-    if shares.size:
-        latest, lowest, highest = map(float, (shares[-1], shares.min(), shares.max()))
-        numbers[_SHARE] = {"latest": latest, "lowest": lowest, "highest": highest}
-        facts.append(Fact("Latest visit share", f"{latest:.2%}", latest))
-        facts.append(Fact("Range of visit share", f"{lowest:.2%} to {highest:.2%}", highest))
+    levels = {name: each.count for name, each in counts.series.items() if name in LEVEL_SERIES}
+    for name, values in levels.items():
+        latest, lowest, highest = map(float, (values[-1], values.min(), values.max()))
+        numbers[name] = {"latest": latest, "lowest": lowest, "highest": highest}
+        style, label = ".2%" if name in SHARE_SERIES else ",g", name.replace("_", " ")
+        facts.append(Fact(f"Latest {label}", f"{latest:{style}}", latest))
+        facts.append(Fact(f"Range of {label}", f"{lowest:{style}} to {highest:{style}}", highest))
     if coherence and coherence.parts:
         correlation = coherence.mean_correlation
         numbers["coherence"] = correlation
@@ -136,8 +141,8 @@ def _answer(counts: Counts, coherence: Coherence | None) -> Answer:
 
     steps = frozenset(usual_days(series) for series in counts.series.values())
     rhythm = {frozenset({7}): "Weekly", frozenset({30}): "Monthly"}.get(steps, "Dated")
-    described = f"{rhythm} {'counts' if totals else 'shares'} from {first} to {last}"
-    has_signal = any(totals.values()) or bool(shares.any())
+    described = f"{rhythm} {'counts' if totals else 'levels'} from {first} to {last}"
+    has_signal = any(totals.values()) or any(values.any() for values in levels.values())
     sentences = [f"{described}." if has_signal else f"{described}, all zero."] if counts.series else []
     if counts.wastewater:
         sentence, numbers["wastewater"] = _sample_summary(counts.wastewater)

@@ -5,7 +5,8 @@ from collections.abc import Sequence
 import numpy as np
 
 from undercount.arrays import Floats, Ints
-from undercount.commands.shared.joint_wording import terms
+from undercount.choices import SHARE_SERIES
+from undercount.commands.shared.joint_wording import LEVEL_LABELS, terms
 from undercount.inference.estimates import AnyEstimate, SampleFit, SurveyFit
 from undercount.report.charts import GREY, Chart, Drawable, Trace, colour
 from undercount.report.series import observed_trace, per_step, per_step_label, usual_days
@@ -245,13 +246,14 @@ def _cost_chart(estimate: AnyEstimate) -> Chart:
 def _level_charts(estimate: JointEstimate) -> list[Drawable]:
     """Each level against its fit, and then site by site."""
     charts: list[Drawable] = []
-    if shares := estimate.sample_fits.get("visit_share"):
-        days = shares.samples.days
-        traces = [
-            Trace("reported", days, shares.samples.values * ~shares.samples.is_censored, GREY, "points"),
-            Trace("fitted", days, shares.expected, colour(0)),
-        ]
-        charts.append(Chart("Fit to visit shares", traces, "share of visits", percent=True))
+    for name, label in LEVEL_LABELS.items():
+        if fit := estimate.sample_fits.get(name):
+            days = fit.samples.days
+            traces = [
+                Trace("reported", days, fit.samples.values * ~fit.samples.is_censored, GREY, "points"),
+                Trace("fitted", days, fit.expected, colour(0)),
+            ]
+            charts.append(Chart(f"Fit to {terms(name).plural}", traces, label, percent=name in SHARE_SERIES))
     if wastewater := estimate.sample_fits.get("wastewater"):
         if len(wastewater.samples.sources) > 1:
             charts.append(_pooled_chart(wastewater))

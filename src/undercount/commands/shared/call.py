@@ -99,6 +99,9 @@ class Call:
         if self._disease is None:
             given, named = cast(DataOptions, self.options).disease, self._named_disease
             preset = preset_for(named)
+            if _is_only_a_name(given) and preset_for(str(given)):
+                # Such as `ili`, which chooses the data, and has the delays of another disease.
+                given, named, preset = None, str(given), preset_for(str(given))
             self._disease = load_disease(given or preset or DEFAULT_DISEASE)
             if named and not given and preset:
                 self.notes.append(f"The data name {named}, so the preset {preset} is used.")

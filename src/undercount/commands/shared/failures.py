@@ -51,7 +51,9 @@ def recording_failure(
 
 def lacking_series(call: Call, present: Collection[str], need: str) -> InputError:
     """The error for data without any series that a method can use. `need` says which it can."""
-    if {"visit_share", "wastewater"} & set(present):
+    if "rate" in present:
+        remedy = "--population turns a rate for each 100,000 people into counts. `estimate` needs none."
+    elif {"visit_share", "positivity", "wastewater"} & set(present):
         remedy = "Those are no counts. Add a file of counts, or use `undercount estimate` for their trend."
     else:
         remedy = "If an ignored column has them, name it with --column cases=HEADER."

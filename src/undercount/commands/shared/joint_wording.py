@@ -51,6 +51,16 @@ _TERMS = {
     "visit_share": Terms(
         "share", "visit shares", ratio="share of visits for each infection", event="a visit"
     ),
+    "rate": Terms("rate", "rates", ratio="rate for each infection", event="a visit"),
+    "positivity": Terms("share", "positivity", ratio="positivity for each infection", event="a test"),
+}
+# For the axis of a chart.
+LEVEL_LABELS = {
+    "visit_share": "share of visits",
+    "positivity": "share of tests",
+    "rate": "rate",
+    "in_hospital": "people in hospital",
+    "in_icu": "people in intensive care",
 }
 
 

@@ -138,7 +138,7 @@ def _describe(raw_series: list[RawSeries], reason: str) -> str:
     step = reporting_step(fullest_days)
     rhythm = {1: "daily", 7: "weekly", 30: "monthly", 31: "monthly"}.get(step, "irregular")
     subject = f"{metadata.series.capitalize()} are" if metadata.series in SERIES else f"{metadata.series} is"
-    form = {"level": "a size", "share": "a share"}.get(str(metadata.form), metadata.form)
+    form = {"level": "a size", "share": "a level"}.get(str(metadata.form), metadata.form)
     treatment = ""
     if metadata.window and metadata.form == "new":
         form = f"{metadata.window}-day {'means' if metadata.is_mean else 'sums'}"

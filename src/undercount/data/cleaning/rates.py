@@ -15,8 +15,8 @@ def summable(
 ) -> tuple[tuple[RawSeries, ...], list[InputError]]:
     """A region's raw series with rates as counts, less those that cannot be made into one series.
 
-    The reason for each of those is returned too. `sizes` has the people of each unit, where the data give
-    them.
+    The reason for each of those is returned too. If that leaves nothing, the first rate is kept as the level
+    `rate`. `sizes` has the people of each unit, where the data give them.
     """
     if not any(raw.metadata.per_people or raw.metadata.form == "share" for raw in raw_series):
         return raw_series, []
@@ -27,6 +27,12 @@ def summable(
             usable += _converted(region, parts, population, sizes)
         except InputError as refusal:
             refusals.append(refusal)
+    first = next(iter(by_series(raw_series).values()))
+    metadata = first[0].metadata
+    if not usable and len(first) == 1 and metadata.per_people and metadata.form == "new":
+        level = replace(metadata, series="rate", form="share", per_people=None, window=None, is_mean=False)
+        values = first[0].values * 100_000 / metadata.per_people
+        return (replace(first[0], metadata=level, values=values, stated_new=None, hidden=None),), refusals[1:]
     return tuple(usable), refusals
 
 
@@ -40,8 +46,8 @@ def _converted(
     is_one_unit = len(units) == 1
     if metadata.form == "share" and (has_strata or not is_one_unit):
         raise InputError(
-            f"{place} holds shares, which cannot be added up over the parts of {region!r}. Give the share of "
-            "the whole, or choose one part."
+            f"{place} holds shares or rates, which cannot be added up over the parts of {region!r}. Give "
+            "that of the whole, or choose one part."
         )
     converted = []
     for raw in parts:

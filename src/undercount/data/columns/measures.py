@@ -22,11 +22,11 @@ class Measure:
     """How a column's values become a series. The fields are those of the same names in `SeriesMetadata`.
 
     Attributes:
-        kind: "visit_share" is a level. The others are counts, or can be turned into them.
+        kind: A "share" or a "level" is kept as it is. The others are counts, or can be turned into them.
         scale: What a share is multiplied by to give a proportion.
     """
 
-    kind: Literal["count", "rolling", "rate", "visit_share"] = "count"
+    kind: Literal["count", "rolling", "rate", "share", "level"] = "count"
     window: int | None = None
     is_mean: bool = False
     per_people: float | None = None
@@ -54,19 +54,21 @@ def measure_of(meaning: HeaderMeaning) -> Measure | Unusable:
     window = meaning.window or (_USUAL_WINDOW if meaning.has("mean", "rolling") else None)
     if meaning.has("percent", "proportion") and not meaning.per_people:
         if meaning.has("visit_share", "visits", "syndrome") and not meaning.has("case_like", "tests"):
-            return Measure(kind="visit_share", scale=0.01 if meaning.has("percent") else 1.0)
+            return Measure(kind="share", scale=0.01 if meaning.has("percent") else 1.0)
         return Unusable(
             "a percentage or a proportion",
-            "If it is a share of emergency or clinic visits, call it visit_share, or percent_visits.",
+            "If it is a share of emergency or clinic visits, call it visit_share, or percent_visits. "
+            "If it is the share of tests that are positive, call it positivity.",
         )
     if meaning.has("visit_share"):
-        return Measure(kind="visit_share")
+        return Measure(kind="share")
     per_people = meaning.per_people or (100_000 if meaning.has("rate_per_100k") else None)
     if per_people:
         return Measure(kind="rate", window=window, is_mean=is_mean, per_people=per_people)
     if meaning.has("rate"):
         return Unusable(
             "a rate, without saying for how many people",
-            "Put that in its header, as in admissions_per_100k, and give --population.",
+            "Put that in its header, as in admissions_per_100k, and give --population. For its trend "
+            "alone, name it with --column rate=HEADER.",
         )
     return Measure(kind="rolling", window=window, is_mean=is_mean) if window else Measure()

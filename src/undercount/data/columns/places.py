@@ -7,6 +7,7 @@ from undercount.data.columns.grouping import count_distinct, group_numbers
 from undercount.data.diseases import lists_diseases
 from undercount.data.files.table import Column, Table
 from undercount.data.options import ReadOptions
+from undercount.data.text.cells import says
 from undercount.data.text.headers import meaning_of
 from undercount.data.text.vocabulary import is_missing
 from undercount.errors import InputError
@@ -98,7 +99,9 @@ def find_unrecognised_places(
         if so_far == len(table) or rows_told_apart(known + counts) == so_far:
             break
         if rows_told_apart([*known, column]) > _LEAST_GAIN * so_far:
-            if meaning_of(column.header).has("indicator") and meaning_of(column.header).only("indicator"):
+            header = meaning_of(column.header)
+            has_classes = any(says(label, "case", "not_a_case") for label in column.sample)
+            if has_classes or (header.has("indicator") and header.only("indicator")):
                 raise InputError(
                     f"{table.name}: {column.header!r} has several kinds of row for one date. "
                     f'Choose one, as in --keep "{column.header}={column.sample[0]}". If they are places, add '

@@ -6,6 +6,8 @@ from enum import IntEnum
 
 import numpy as np
 
+from undercount.choices import LEVEL_SERIES
+from undercount.data.columns.levels import named_levels
 from undercount.data.columns.measures import Measure, Unusable, measure_of
 from undercount.data.columns.series_columns import VISIT_SHARE, SeriesColumns, stated_form
 from undercount.data.counts import SERIES
@@ -61,13 +63,17 @@ def find_named_series(table: Table, columns: list[Column], options: ReadOptions)
     for kind in ("count", "rolling"):
         found += _by_header(table, by_kind.get(kind, []), found)
     if not any(choice.series == VISIT_SHARE for choice in found):
-        found += _visit_share(by_kind.get("visit_share", []))
-    if not found:
+        found += _visit_share(by_kind.get("share", []))
+    if not found and "rate" not in options.headers:
         found = _by_header(table, by_kind.get("rate", []), found)
     plain = [each for each in columns if each.header.lower() in ("count", "value") and each.holds_numbers]
     if len(found) == len(plain) == 1 and not has_requested and found[0].measure.kind in ("rolling", "rate"):
         # The mean or the rate was worked out from that column, and says what it counts.
-        return [SeriesColumns(found[0].series, plain, None)]
+        found = [SeriesColumns(found[0].series, plain, None)]
+    levels = list(named_levels(table, [each for each in columns if each not in taken], options))
+    # A level's own header must not hide counts that no header names.
+    if found or not plain or options.headers.keys() & set(LEVEL_SERIES):
+        found += levels
     return found if has_requested else _with_imported_cases(found)
 
 
@@ -214,7 +220,7 @@ def requested_series(table: Table, options: ReadOptions) -> list[SeriesColumns]:
             found.append(SeriesColumns(series, columns, "level"))
         elif series == VISIT_SHARE:
             is_percent = meaning_of(columns[0].header).has("percent")
-            measure = Measure(kind="visit_share", scale=0.01 if is_percent else 1.0)
+            measure = Measure(kind="share", scale=0.01 if is_percent else 1.0)
             found.append(SeriesColumns(series, columns, "share", measure=measure))
         else:
             measure = _requested_measure(table, columns, options) if series in SERIES else Measure()
@@ -228,7 +234,7 @@ def _requested_measure(table: Table, columns: list[Column], options: ReadOptions
     for column in columns:
         meaning = meaning_of(column.header)
         measure = measure_of(meaning)
-        if isinstance(measure, Measure) and measure.kind == "visit_share":
+        if isinstance(measure, Measure) and measure.kind == "share":
             measure = Unusable("a share of visits", f'Name it with --column "{VISIT_SHARE}={column.header}".')
         if isinstance(measure, Unusable):
             doubt = f"{column.header!r} seems to be {measure.seems}."

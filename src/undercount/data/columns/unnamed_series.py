@@ -4,6 +4,7 @@ import re
 from dataclasses import replace
 from pathlib import PurePath
 
+from undercount.data.columns.levels import levels_in_place_of_counts
 from undercount.data.columns.measures import Measure, Unusable, measure_of
 from undercount.data.columns.series import PLAIN_WORDS, names_a_part
 from undercount.data.columns.series_columns import VISIT_SHARE, SeriesColumns, stated_form
@@ -57,6 +58,9 @@ def find_unnamed_series(
     if len(likely) == 1 and options.layout is None and not is_beside_measures:
         return [_of_table(table, likely[0], options)]
     convertible = [column for column in columns if _is_convertible(column)]
+    may_have_counts = possible or convertible or options.layout or options.counts
+    if not may_have_counts and (levels := levels_in_place_of_counts(table, columns)):
+        return levels
     if not possible and len(convertible) == 1 and options.layout is None:
         return [_of_table(table, convertible[0], options)]
     if options.layout == "regions-across":
@@ -140,7 +144,7 @@ def series_of_table(table: Table, options: ReadOptions, header: str = "") -> Ser
             break
     if isinstance(measure, Unusable):
         measure = Measure()
-    if measure.kind == "visit_share":
+    if measure.kind == "share":
         return SeriesColumns(VISIT_SHARE, [], "share", measure=measure)
     series = _series_in_name_or_title(table)
     if series is None:

@@ -184,7 +184,7 @@ def _zero_filled_range(
     """The table's first and last day, if it has rows only where there was something to count."""
     if not np.any([each.values != 0 for each in cells.values()], axis=0).all():
         return None
-    if any(choice.series.measure.kind != "count" for choice in roles.choices):
+    if any(choice.series.measure.kind not in ("count", "level") for choice in roles.choices):
         return None
     whole_range = (int(dates.days.min()), int(dates.days.max()))
     values = cells[roles.counts[0]].values
@@ -312,7 +312,7 @@ def _summed(
     table: Table, choice: SeriesColumns, label: str, parts: list[CountCells], rows: Bools | None
 ) -> CountCells:
     """The sum of a series' columns. Refuses to add a total to its own parts."""
-    if choice.measure.kind == "visit_share":
+    if choice.measure.kind == "share":
         values = parts[0].values if rows is None else np.where(rows, parts[0].values, np.nan)
         if parts[0].hidden is not None:
             values = np.where(np.isnan(parts[0].hidden[:, 0]), values, np.nan)

@@ -5,6 +5,7 @@ from dataclasses import replace
 import numpy as np
 
 from undercount.arrays import Ints
+from undercount.choices import LEVEL_SERIES
 from undercount.data.cleaning.spacing import WEEK
 from undercount.data.columns.case_dates import (
     EventDates,
@@ -42,7 +43,7 @@ def is_line_list(table: Table, dates: RowDates, options: ReadOptions) -> bool:
     Options decide first. Otherwise a line list has no column of counts, and shows itself by a person's id,
     by an age or sex, or by having nothing but dates, some of which repeat.
     """
-    if options.layout or options.headers.keys() & {*SERIES, *options.model_series}:
+    if options.layout or options.headers.keys() & {*SERIES, *LEVEL_SERIES, *options.model_series}:
         return options.layout == "line-list"
     spare = table.other_columns(dates.used_columns)
     # Zeros and ones under `died` are counts, unless each row has an id of its own.

@@ -28,8 +28,13 @@ def rows_of_cases(table: Table, days: Ints, places: list[Column], options: ReadO
     """The rows to count. `days` dates each row's case, and ids need only be unique within the `places`."""
     is_case = np.ones(len(table), dtype=np.bool_)
     chosen = [table.find(header) for header in options.keep or {}]
-    for column in table.other_columns(chosen):
-        ruled_out = _ruled_out(table, column) & is_case
+    findings = {column: _ruled_out(table, column) for column in table.other_columns(chosen)}
+    if not any(
+        mentions(column.header, "classification") and _has_classes(column) for column in table.columns
+    ):
+        findings |= _only_negative(table.other_columns(chosen))
+    for column, ruled_out in findings.items():
+        ruled_out = ruled_out & is_case
         warn_of_people(table, ruled_out, f"are not cases, going by {column.header!r}, and are left out")
         table.set_aside(ruled_out, f"that are not cases by {column.header!r}")
         is_case &= ~ruled_out
@@ -49,8 +54,10 @@ def rows_of_cases(table: Table, days: Ints, places: list[Column], options: ReadO
 
 def _ruled_out(table: Table, column: Column) -> Bools:
     """The rows that a column of classifications marks as no case. Refuses a class that is not understood."""
-    labels = column.distinct if mentions(column.header, "classification") else []
-    if not any(says(label, "case", "not_a_case") for label in labels):
+    if says(column.header, "not_a_case"):
+        # A flag such as `deleted`.
+        return column.where(lambda label: says(label, "yes"))
+    if not (mentions(column.header, "classification") and _has_classes(column)):
         return np.zeros(len(table), dtype=np.bool_)
     # A column `status` may give the outcome of those who have one.
     unknown = column.where(
@@ -67,6 +74,17 @@ def _ruled_out(table: Table, column: Column) -> Bools:
             f'--keep "{column.header}={example}".'
         )
     return column.where(lambda label: says(label, "not_a_case"))
+
+
+def _has_classes(column: Column) -> bool:
+    return any(says(label, "case", "not_a_case") for label in column.distinct)
+
+
+def _only_negative(columns: list[Column]) -> dict[Column, Bools]:
+    """By column of test results, the people who are negative there and positive in none."""
+    results = [column for column in columns if mentions(column.header, "result")]
+    is_positive = np.any([each.where(lambda label: says(label, "case")) for each in results], axis=0)
+    return {each: each.where(lambda label: says(label, "not_a_case")) & ~is_positive for each in results}
 
 
 def _repeats(table: Table, ids: Column, days: Ints, places: list[Column], among: Bools) -> Bools:

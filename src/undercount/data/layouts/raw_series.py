@@ -149,7 +149,7 @@ def metadata_of(
     if measure.per_people:
         table.notes.append(
             f"{label} holds rates for each {measure.per_people:,.0f} people, which the population turns "
-            "into counts."
+            "into counts. Without one, they show only a trend."
         )
     return SeriesMetadata(
         choice.series,
@@ -157,7 +157,7 @@ def metadata_of(
         table.name,
         table.row_word,
         choice.form,
-        None if measure.kind == "visit_share" else zero_filled_range,
+        None if measure.kind in ("share", "level") else zero_filled_range,
         window=measure.window,
         is_mean=measure.is_mean,
         per_people=measure.per_people,
@@ -166,16 +166,20 @@ def metadata_of(
 
 def as_proportions(table: Table, choice: SeriesColumns, label: str, values: Floats) -> Floats:
     """The values of a share, from 0 to 1. Those of any other series are returned as they are."""
-    if choice.measure.kind != "visit_share":
+    if choice.measure.kind != "share":
         return values
-    shares = values * choice.measure.scale
+    scale = choice.measure.scale
+    # Publishers give positivity as a percentage without saying so.
+    if choice.series == "positivity" and np.count_nonzero(values > 1) > 1:
+        scale = 0.01
+    shares = values * scale
     if np.any((shares > 1) | (shares < 0)):
         worst = values.flat[np.nanargmax(np.abs(shares - 0.5))]
         raise InputError(
-            f"{table.name}: {label} has {worst:g}, which is no share. Call a column of percentages "
-            "percent_visits, and one of proportions visit_share."
+            f"{table.name}: {label} has {worst:g}, which is no share. Put `percent` in the header of "
+            "percentages, as in percent_visits, and leave it out for proportions, as in visit_share."
         )
-    if choice.measure.scale != 1:
+    if scale != 1:
         table.notes.append(f"{label} holds percentages, which were divided by 100.")
     return shares
 

@@ -253,6 +253,6 @@ def why_no_signal(counts: Counts) -> str:
     """The message of NoSignal, for a region in which no series can be fitted."""
     if any(counts.series[name].dated().total for name in _SERIES if name in counts.series):
         return f"There are fewer than {_LEAST_OBSERVATIONS} dated counts."
-    if counts.wastewater or "visit_share" in counts.series:
+    if counts.wastewater or counts.series.keys() & {"visit_share", "rate", "positivity"}:
         return "The disease was detected on too few days."
     return "No new cases, deaths or admissions were reported."

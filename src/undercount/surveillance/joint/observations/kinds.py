@@ -22,7 +22,7 @@ from undercount.surveillance.joint.notices import (
 )
 from undercount.surveillance.joint.observations.base import ObservationProcess, Observations
 from undercount.surveillance.joint.observations.counts import CountObservation, why_no_signal
-from undercount.surveillance.joint.observations.levels import LevelProcess, VisitShares
+from undercount.surveillance.joint.observations.levels import LevelProcess, PublishedLevels
 from undercount.surveillance.joint.observations.ratios import ratio_processes
 from undercount.surveillance.joint.observations.surveys import Serosurveys, SwabSurveys
 from undercount.surveillance.joint.observations.wastewater import Wastewater
@@ -33,7 +33,7 @@ KINDS: list[type[ObservationProcess]] = [
     Serosurveys,
     SwabSurveys,
     CountObservation,
-    VisitShares,
+    PublishedLevels,
     Wastewater,
 ]
 

@@ -1,7 +1,7 @@
 """LevelProcess: a series that follows infections on an unknown scale, as wastewater and visit shares do."""
 
 from dataclasses import replace
-from typing import Final, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
 from scipy import special
@@ -18,6 +18,7 @@ from undercount.surveillance.joint.observations.ratios import ErrorTerms, RatioP
 from undercount.surveillance.joint.settings import JointSettings
 
 LEAST_SAMPLED_DAYS = 4
+_PUBLISHED: tuple[LevelName, ...] = ("visit_share", "rate", "positivity")
 # The series is scaled to this mean, which is where a curve without any level stays.
 _USUAL_LEVEL = 1000.0
 # The prior sd of the log scale: so wide that other data decide it, or else so narrow that it is fixed.
@@ -37,8 +38,6 @@ _LOGISTIC_SLOPE = 1.5
 # A source's variance is shrunk towards that of all sources as if by this many samples, and likewise that
 # towards the usual one.
 _PRIOR_SAMPLES = 8
-
-_NAME: Final = "visit_share"
 
 
 class LogErrorTerms(NamedTuple):
@@ -233,25 +232,27 @@ def _estimate_sds(
     return np.asarray(np.sqrt((sums + _PRIOR_SAMPLES * pooled) / (degrees + _PRIOR_SAMPLES)))
 
 
-class VisitShares(LevelProcess):
-    """A share of zero is under the least that the file can show."""
+class PublishedLevels(LevelProcess):
+    """Shares of visits, rates or positivity. A zero is under the least that the file can show."""
 
-    series_names = (_NAME,)
+    series_names = _PUBLISHED
     usual_sd = 0.08
 
-    def __init__(self, series: Series, settings: JointSettings) -> None:
+    def __init__(self, name: LevelName, series: Series, settings: JointSettings) -> None:
         shares = series.count
         # Shares are rounded, or have a small denominator, and either way come in steps of about this.
         resolution = np.diff(np.unique(np.append(shares, 0).round(9))).min()
         values = np.maximum(shares, resolution)
-        source = SampleSource("", "", "share of visits", np.nan)
+        source = SampleSource("", "", name, np.nan)
         samples = Samples((source,), np.zeros_like(series.end), series.end, values, shares <= 0)
-        super().__init__(_NAME, samples, series.start, settings, np.zeros(1))
+        super().__init__(name, samples, series.start, settings, np.zeros(1))
         # A share of a few steps is a few visits, with something like their Poisson noise.
         self.known_variances = 0.25 * resolution / values
 
     @classmethod
     def add_to(cls, observations: Observations, counts: Counts, settings: JointSettings) -> None:
-        series = counts.series.get(_NAME)
-        if series is not None and np.count_nonzero(series.count > 1e-9) >= LEAST_SAMPLED_DAYS:
-            observations.processes.append(cls(series, settings))
+        for name in filter(counts.series.__contains__, _PUBLISHED):
+            # A rate repeats the counts, and positivity moves with testing, so each only stands in for them.
+            is_wanted = name == "visit_share" or not ratio_processes(observations)
+            if is_wanted and np.count_nonzero(counts.series[name].count > 1e-9) >= LEAST_SAMPLED_DAYS:
+                observations.processes.append(cls(name, counts.series[name], settings))
