@@ -62,7 +62,13 @@ def test_two_rates_are_asked_about():
 def test_levels_beside_counts_are_read_and_change_no_answer(command):
     counts = pd.DataFrame({"date": WEEKS, "new_admissions": rising(20).round()})
     both = counts.assign(in_hospital=90, in_icu=np.arange(24) % 5, positivity=rising(0.003)[::-1])
-    assert only_region(both).series.keys() == {"admissions", "in_hospital", "in_icu", "positivity"}
+    both.loc[24, ["date", "in_hospital"]] = [WEEKS[-1] + pd.Timedelta(days=7), 95]
+    assert only_region(both, shows_levels=True).series.keys() == {
+        "admissions",
+        "in_hospital",
+        "in_icu",
+        "positivity",
+    }
     pd.testing.assert_frame_equal(*(command(each, disease="influenza").to_frame() for each in (counts, both)))
 
 
@@ -100,3 +106,8 @@ def test_influenza_like_illness_can_be_chosen_for_a_forecast():
     table = pd.DataFrame({"date": WEEKS, "percent_visits_ili": rising(0.05), "percent_visits_rsv": 0.2})
     forecast = undercount.forecast(table, disease="ili").to_frame()
     assert forecast["value"].median() > 0.05
+    assert set(
+        undercount.brief(pd.DataFrame({"date": WEEKS, "rate": rising(2)}), disease="ili").to_frame()[
+            "disease"
+        ]
+    ) == {"ili"}

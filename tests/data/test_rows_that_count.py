@@ -161,3 +161,11 @@ def test_results_of_tests_are_no_regions():
 def test_thousands_are_not_taken_for_people():
     with pytest.raises(InputError, match="derived from counts"):
         only_region(daily_table(**{"cases (thousands)": [3.1, 2.9, 3.4]}))
+
+
+def test_rows_outside_the_dates_asked_for_are_accounted_for():
+    table = daily_table(new_cases=[5, 3, None, 4, 6, 2])
+    (note,) = read(table, read_options({"until": "2021-03-04"})).notes
+    assert note.endswith(
+        "3 of 6. Left out: 2 outside the dates asked for; 1 with no count that could be used."
+    )

@@ -126,6 +126,8 @@ class ReadOptions(SelectionOptions, FormatOptions):
     # Whether the command can use samples of wastewater, and the file of --wastewater.
     takes_samples: bool = False
     wastewater: Source | None = None
+    # Whether beds and positivity are read beside counts, although --column does not name them.
+    shows_levels: bool = False
 
     def with_own(self, own: Mapping[str, Any]) -> "ReadOptions":
         """With a table's own options, where the user has given none in their place."""

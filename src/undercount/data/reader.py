@@ -11,6 +11,7 @@ from undercount.data.cleaning.plausibility import check_plausible
 from undercount.data.cleaning.rates import summable
 from undercount.data.cleaning.records import RawRegion
 from undercount.data.cleaning.spans import as_published
+from undercount.data.columns.dates import in_window
 from undercount.data.columns.units import Unit
 from undercount.data.counts import Counts
 from undercount.data.diseases import select_among_files
@@ -174,7 +175,7 @@ def _parse_tables(tables: list[Table], options: ReadOptions) -> list[ParsedTable
         own = options.with_own(table.own_options)
         parsed_tables.append(parsed := parse_table(table, own))
         settle_forms(table, [as_published([raw])[0] for raw in parsed.raw_series], own)
-        _account_for_rows(table, parsed)
+        _account_for_rows(table, parsed, options)
     _join_files_of_one_region(parsed_tables)
     if options.published_by is not None:
         _require_versions(tables, parsed_tables)
@@ -242,7 +243,7 @@ def _plain(cell: str) -> str:
     return {"true": "1", "false": "0"}.get(spelling(cell), spelling(cell))
 
 
-def _account_for_rows(table: Table, parsed: ParsedTable) -> None:
+def _account_for_rows(table: Table, parsed: ParsedTable, options: ReadOptions) -> None:
     """Note that the rows read are those used, plus those left out for each reason."""
     lines = [table.lines, *(lines for _, lines in table.left_out)]
     is_open = np.zeros(max(each.max(initial=0) for each in lines) + 1, dtype=np.bool_)
@@ -250,7 +251,12 @@ def _account_for_rows(table: Table, parsed: ParsedTable) -> None:
         is_open[each] = True
     read = np.count_nonzero(is_open)
     for raw in parsed.raw_series:
-        is_open[raw.lines[~np.isnan(raw.values)]] = False
+        is_used = ~np.isnan(raw.values)
+        if options.first_day is not None or options.last_day is not None:
+            is_inside = in_window(raw.days, options)
+            table.left_out.append(("outside the dates asked for", raw.lines[is_used & ~is_inside]))
+            is_used &= is_inside
+        is_open[raw.lines[is_used]] = False
     used = read - np.count_nonzero(is_open)
     reasons: Counter[str] = Counter()
     for reason, own in [*table.left_out, ("with no count that could be used", table.lines)]:

@@ -80,7 +80,8 @@ def _given(sources: Sequence[str | Path], named: list[str]) -> list[_Choice]:
     choices = []
     for source in sources:
         name = str(wanted_disease(ReadOptions(disease=str(source)), named))
-        if name in named and not Path(source).is_file():
+        is_named = name in named if named or len(sources) > 1 else preset_for(name) is not None
+        if is_named and not Path(source).is_file():
             choices.append(_Choice(name, name, _preset(name)))
             continue
         preset = load_disease(source)

@@ -129,6 +129,7 @@ class Call:
         keywords = self.options.values_of(SelectionOptions) | self.options.values_of(FormatOptions)
         if isinstance(self.options, WastewaterOptions):
             keywords |= {"takes_samples": True, "wastewater": self.options.wastewater}
+        keywords["shows_levels"] = self.command == "check"
         given = cast(DataOptions, self.options).disease
         if given is None:
             return read_options(keywords, model_series=model_series)

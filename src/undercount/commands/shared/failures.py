@@ -52,7 +52,9 @@ def recording_failure(
 def lacking_series(call: Call, present: Collection[str], need: str) -> InputError:
     """The error for data without any series that a method can use. `need` says which it can."""
     if "rate" in present:
-        remedy = "--population turns a rate for each 100,000 people into counts. `estimate` needs none."
+        remedy = (
+            "Head it like cases_per_100k and add --population, or use `undercount estimate` for its trend."
+        )
     elif {"visit_share", "positivity", "wastewater"} & set(present):
         remedy = "Those are no counts. Add a file of counts, or use `undercount estimate` for their trend."
     else:

@@ -12,7 +12,7 @@ from undercount.errors import InputError
 
 
 def named_levels(table: Table, columns: list[Column], options: ReadOptions) -> Iterator[SeriesColumns]:
-    """Those that --column names, or whose header is their own name, except a `rate` beside counts."""
+    """Those that --column names, or those of `columns` with their own name as header, except `rate`."""
     for series in LEVEL_SERIES:
         if series == VISIT_SHARE or series in options.model_series:
             continue

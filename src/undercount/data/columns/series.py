@@ -6,7 +6,6 @@ from enum import IntEnum
 
 import numpy as np
 
-from undercount.choices import LEVEL_SERIES
 from undercount.data.columns.levels import named_levels
 from undercount.data.columns.measures import Measure, Unusable, measure_of
 from undercount.data.columns.series_columns import VISIT_SHARE, SeriesColumns, stated_form
@@ -70,10 +69,10 @@ def find_named_series(table: Table, columns: list[Column], options: ReadOptions)
     if len(found) == len(plain) == 1 and not has_requested and found[0].measure.kind in ("rolling", "rate"):
         # The mean or the rate was worked out from that column, and says what it counts.
         found = [SeriesColumns(found[0].series, plain, None)]
-    levels = list(named_levels(table, [each for each in columns if each not in taken], options))
-    # A level's own header must not hide counts that no header names.
-    if found or not plain or options.headers.keys() & set(LEVEL_SERIES):
-        found += levels
+    # No method uses a level beside counts, and its later dates would move theirs. Nor may it hide counts that
+    # no header names.
+    is_wanted = options.shows_levels if found else not plain
+    found += named_levels(table, [each for each in columns if is_wanted and each not in taken], options)
     return found if has_requested else _with_imported_cases(found)
 
 
