@@ -111,3 +111,25 @@ def test_influenza_like_illness_can_be_chosen_for_a_forecast():
             "disease"
         ]
     ) == {"ili"}
+
+
+def test_one_submission_has_influenza_like_illness_where_a_place_has_no_influenza(real_data):
+    weeks = pd.date_range("2025-10-04", periods=12, freq="7D")
+    rows = [("nyc", "ILI", 8), ("denver", "Flu", 1), ("denver", "ILI", 30)]
+    table = pd.concat(
+        pd.DataFrame(
+            {
+                "date": weeks,
+                "location": place,
+                "target": f"{name} ED visits pct",
+                "observation": level + np.arange(12) % 3 / 20,
+            }
+        )
+        for place, name, level in rows
+    )
+    result = undercount.forecast(
+        table, disease="influenza", tasks=real_data / "hubs" / "tasks" / "flu_metrocast.json"
+    )
+    latest = {each.region: each.numbers["latest_week"]["visit_share"]["reported"] for each in result.regions}
+    assert latest == pytest.approx({"nyc": 0.081, "denver": 0.011})
+    assert "'ILI ED visits pct' is all influenza-like illness" in " ".join(result.warnings)

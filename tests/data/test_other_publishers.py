@@ -181,3 +181,36 @@ def test_a_last_row_that_is_cut_short_is_still_refused(tmp_path):
 def test_a_line_list_lists_its_ignored_columns():
     table = daily_table(id=range(20), sex="f", district="Bo", outcome="well")
     assert "Ignored columns: 'id', 'sex', 'outcome'." in read(table, ReadOptions()).notes[0]
+
+
+@pytest.mark.parametrize(
+    ("date", "place", "headers"),
+    [
+        (
+            "weekendingdate",
+            "jurisdiction",
+            [
+                "totalconf{}" + end
+                for end in ("newadm", "hosppats", "icupats", "newadmper100k", "newadmhosprep")
+            ],
+        ),
+        (
+            "Week Ending Date",
+            "Geographic aggregation",
+            [
+                "Total {} Admissions",
+                "Total Patients Hospitalized with {}",
+                "Total Adult {} Admissions",
+                "Number Hospitals Reporting {} Admissions",
+                "Total number of {} Admissions per 100,000 population",
+            ],
+        ),
+    ],
+)
+def test_the_admissions_among_the_columns_of_nhsns_full_download(date, place, headers):
+    rng = np.random.default_rng(0)
+    table = pd.DataFrame({date: pd.date_range("2024-10-05", periods=30, freq="7D"), place: "VT"})
+    for name in ("flu", "rsv"):
+        for header in headers:
+            table[header.format(name)] = rng.poisson(40, 30)
+    assert only_region(table, disease="influenza").total("admissions") == table.iloc[:, 2].sum()

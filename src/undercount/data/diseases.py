@@ -8,6 +8,9 @@ from collections.abc import Iterable
 from dataclasses import replace
 from pathlib import PurePath
 
+import numpy as np
+
+from undercount.data.columns.measures import measure_of
 from undercount.data.files.table import Column, Table
 from undercount.data.options import ReadOptions
 from undercount.data.text.cells import spelling
@@ -159,10 +162,32 @@ def _by_row(table: Table, column: Column, options: ReadOptions) -> tuple[Table, 
     names = [label for label in diseases if diseases[label] == chosen and is_whole_disease(label)]
     if len(names) > 1:
         table = table.with_cells(column, column.where(names.__contains__), names[0])
+    if options.ili_stands_in and chosen == "influenza":
+        table = _with_ili_as_influenza(table, column.header, diseases)
     if len(found) > 1:
+        column = table.require(column.header)
         table.notes.append(f"Only the rows of {chosen} {place} were read, and not {_others(found, chosen)}.")
         table = table.without(column.where(lambda label: diseases.get(label) != chosen), "of other diseases")
     return table, chosen
+
+
+def _with_ili_as_influenza(table: Table, header: str, diseases: dict[str, str]) -> Table:
+    """In a place with no rows of influenza, those of influenza-like illness take its label."""
+    places = next((each for each in table.columns if meaning_of(each.header).has("region")), None)
+    own = {measure_of(meaning_of(label)): label for label in diseases if diseases[label] == "influenza"}
+    if places is None:
+        return table
+    lacks_own = ~np.isin(
+        places.codes,
+        places.codes[table.require(header).where(lambda label: diseases.get(label) == "influenza")],
+    )
+    for label in [label for label in diseases if diseases[label] == "ili"]:
+        column = table.require(header)
+        rows = lacks_own & column.where(label.__eq__)
+        if rows.any() and (measure := measure_of(meaning_of(label))) in own:
+            table.notes.append(f"{label!r} stands in where there is no {own[measure]!r}.")
+            table = table.with_cells(column, rows, own[measure])
+    return table
 
 
 def is_whole_disease(label: str) -> bool:

@@ -128,6 +128,8 @@ class ReadOptions(SelectionOptions, FormatOptions):
     wastewater: Source | None = None
     # Whether beds and positivity are read beside counts, although --column does not name them.
     shows_levels: bool = False
+    # Whether influenza-like illness serves in places without influenza, as one submission to a hub may need.
+    ili_stands_in: bool = False
 
     def with_own(self, own: Mapping[str, Any]) -> "ReadOptions":
         """With a table's own options, where the user has given none in their place."""

@@ -130,6 +130,7 @@ class Call:
         if isinstance(self.options, WastewaterOptions):
             keywords |= {"takes_samples": True, "wastewater": self.options.wastewater}
         keywords["shows_levels"] = self.command == "check"
+        keywords["ili_stands_in"] = "tasks" in self._given
         given = cast(DataOptions, self.options).disease
         if given is None:
             return read_options(keywords, model_series=model_series)
