@@ -136,6 +136,8 @@ def test_an_oversized_zip_is_refused_before_it_is_opened(tmp_path, monkeypatch):
 @pytest.mark.parametrize(
     ("columns", "cases"),
     [
+        ({"case_classification": [""] * 4}, 4),
+        ({"role": ["Case", "Contact", "Contact", "Case"]}, 2),
         ({"deleted": ["no", "yes", "no", ""]}, 3),
         ({"PCR result": ["Positive", "Negative", "Not detected", "pending"]}, 2),
         ({"PCR result": ["Positive", "Negative", "", ""], "RDT result": ["Negative"] * 3 + [""]}, 2),
@@ -169,3 +171,29 @@ def test_rows_outside_the_dates_asked_for_are_accounted_for():
     assert note.endswith(
         "3 of 6. Left out: 2 outside the dates asked for; 1 with no count that could be used."
     )
+
+
+@pytest.mark.parametrize(
+    ("header", "labels"),
+    [
+        ("cause", ["All causes", "COVID-19"]),
+        ("data_source", ["laboratory", "clinician"]),
+        ("group", ["All ages", "Children"]),
+    ],
+)
+def test_kinds_of_row_are_asked_about_with_their_totals_and_not_taken_for_regions(header, labels):
+    table = pd.concat(
+        daily_table(state=["Ohio"] * 3, **{header: label}, new_deaths=counts)
+        for label, counts in zip(labels, ([50, 70, 60], [4, 2, 3]), strict=True)
+    )
+    with pytest.raises(InputError, match=f"'{labels[0]}' 180, '{labels[1]}' 9.*--keep"):
+        regions_of(table)
+    assert only_region(table, keep={header: labels[1]}).total("deaths") == 9
+    assert only_region(table, keep={header: labels}).total("deaths") == (180 if header == "group" else 189)
+
+
+def test_rows_of_a_forecast_are_not_taken_for_counts():
+    table = daily_table(type=["observed"] * 3 + ["forecast"], new_cases=[4, 2, 3, 50])
+    with pytest.raises(InputError, match="'observed' 9, 'forecast' 50"):
+        regions_of(table)
+    assert only_region(table, keep={"type": "observed"}).total("cases") == 9

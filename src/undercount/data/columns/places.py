@@ -2,8 +2,11 @@
 
 from dataclasses import dataclass, field
 
+import numpy as np
+
 from undercount.arrays import Ints
 from undercount.data.columns.grouping import count_distinct, group_numbers
+from undercount.data.columns.numbers import column_counts
 from undercount.data.diseases import lists_diseases
 from undercount.data.files.table import Column, Table
 from undercount.data.options import ReadOptions
@@ -14,6 +17,8 @@ from undercount.errors import InputError
 
 # A column of places tells this many times more rows apart. A remark on one repeated row does not.
 _LEAST_GAIN = 1.2
+# A column with more labels than this holds no kinds of row.
+_MOST_KINDS = 6
 
 
 @dataclass
@@ -79,7 +84,12 @@ def _unlikeliness(column: Column) -> tuple[bool, bool]:
 
 
 def find_unrecognised_places(
-    table: Table, candidates: list[Column], keys: list[Column], days: Ints, counts: list[Column]
+    table: Table,
+    candidates: list[Column],
+    keys: list[Column],
+    days: Ints,
+    counts: list[Column],
+    options: ReadOptions,
 ) -> list[Column]:
     """Columns of text that must be places, since they tell apart rows of one date with different counts.
 
@@ -99,16 +109,57 @@ def find_unrecognised_places(
         if so_far == len(table) or rows_told_apart(known + counts) == so_far:
             break
         if rows_told_apart([*known, column]) > _LEAST_GAIN * so_far:
-            header = meaning_of(column.header)
-            has_classes = any(says(label, "case", "not_a_case") for label in column.sample)
-            if has_classes or (header.has("indicator") and header.only("indicator")):
-                raise InputError(
-                    f"{table.name}: {column.header!r} has several kinds of row for one date. "
-                    f'Choose one, as in --keep "{column.header}={column.sample[0]}". If they are places, add '
-                    f'--column "region={column.header}".'
-                )
+            if _are_no_places(column, has_places=bool(keys)):
+                raise which_rows(table, column, counts[0], options, "has several kinds of row for one date")
             found.append(column)
             table.warnings.append(
                 f"{column.header!r} was taken to hold regions, only because it tells rows of one date apart."
             )
     return found
+
+
+def _are_no_places(column: Column, *, has_places: bool) -> bool:
+    """Whether the header or the labels show that taking them for places would be a wrong guess."""
+    header, labels = meaning_of(column.header), column.distinct
+    if (header.has("indicator") and header.only("indicator")) or any(
+        says(label, "case", "not_a_case") for label in column.sample
+    ):
+        return True
+    if len(labels) > _MOST_KINDS:
+        return False
+    meanings = [meaning_of(label) for label in labels]
+    if any(
+        each.only("stratum_label", "age", "total") and each.has("stratum_label", "age") for each in meanings
+    ):
+        return True
+    return has_places and (all(map(str.islower, labels)) or any(each.disease for each in meanings))
+
+
+def refuse_rows_of_estimates(
+    table: Table, unused: list[Column], counts: Column, options: ReadOptions
+) -> None:
+    """Ask, if a column that is otherwise unread marks only some rows as a forecast or an estimate."""
+    for column in unused:
+        if not column.holds_numbers and len(labels := set(column.distinct)) <= _MOST_KINDS:
+            marked = {
+                each
+                for each in labels
+                if meaning_of(each).has("estimate") and meaning_of(each).only("estimate")
+            }
+            if marked and marked != labels:
+                raise which_rows(table, column, counts, options, f"marks some rows as {min(marked)!r}")
+
+
+def which_rows(
+    table: Table, column: Column, counts: Column, options: ReadOptions, problem: str
+) -> InputError:
+    """The question of which labels of a column to read, with the total of each."""
+    totals = np.bincount(column.codes, np.nan_to_num(column_counts(table, counts, options).values))
+    listed = ", ".join(
+        f"{label[:40]!r} {total:,.0f}" for label, total in zip(column.distinct[:8], totals, strict=False)
+    )
+    return InputError(
+        f"{table.name}: {column.header!r} {problem}. The sums of {counts.header!r} are: {listed}. Choose "
+        f'one, as in --keep "{column.header}={column.distinct[0]}", or several to add them up. If they are '
+        f'places, add --column "region={column.header}".'
+    )

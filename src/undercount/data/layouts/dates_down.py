@@ -12,7 +12,12 @@ from undercount.data.columns.dates import check_range
 from undercount.data.columns.measures import Unusable, measure_of
 from undercount.data.columns.numbers import CountCells, column_counts
 from undercount.data.columns.origin import find_origin_column, imported_rows
-from undercount.data.columns.places import PlaceColumns, find_places, find_unrecognised_places
+from undercount.data.columns.places import (
+    PlaceColumns,
+    find_places,
+    find_unrecognised_places,
+    refuse_rows_of_estimates,
+)
 from undercount.data.columns.population import (
     coverage_factors,
     find_population_column,
@@ -248,7 +253,13 @@ def _find_roles(table: Table, dates: RowDates, options: ReadOptions) -> Roles:
     counts = list(dict.fromkeys(column for choice in choices for column in choice.series.columns))
     compared = [choice.series.cross_check for choice in choices]
     unused = [column for column in spare if column not in (*counts, *labels, *compared)]
-    places.names += find_unrecognised_places(table, unused, places.columns + labels, dates.days, counts)
+    # Several labels that --keep names in one column are parts of the whole.
+    places.strata += [each for each in unused if each in map(table.find, options.keep or {})]
+    unused = [column for column in unused if column not in places.strata]
+    places.names += find_unrecognised_places(
+        table, unused, places.columns + labels, dates.days, counts, options
+    )
+    refuse_rows_of_estimates(table, [each for each in unused if each not in places.names], counts[0], options)
     # The notes so far name every column that the dates were taken from.
     other_dates = [column for column in dates.used_columns if column.header not in " ".join(table.notes)]
     note_ignored(

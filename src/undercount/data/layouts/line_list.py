@@ -77,7 +77,7 @@ def is_line_list(table: Table, dates: RowDates, options: ReadOptions) -> bool:
 
 def _is_headed_as_counts(column: Column) -> bool:
     meaning = meaning_of(column.header)
-    if meaning.series and (column.holds_numbers or not column.sample):
+    if meaning.series and (column.holds_numbers or not (column.sample or meaning.unknown)):
         return True
     return meaning.has("count") and meaning.only("count")
 

@@ -29,9 +29,7 @@ def rows_of_cases(table: Table, days: Ints, places: list[Column], options: ReadO
     is_case = np.ones(len(table), dtype=np.bool_)
     chosen = [table.find(header) for header in options.keep or {}]
     findings = {column: _ruled_out(table, column) for column in table.other_columns(chosen)}
-    if not any(
-        mentions(column.header, "classification") and _has_classes(column) for column in table.columns
-    ):
+    if not any(map(_holds_classes, table.columns)):
         findings |= _only_negative(table.other_columns(chosen))
     for column, ruled_out in findings.items():
         ruled_out = ruled_out & is_case
@@ -57,7 +55,7 @@ def _ruled_out(table: Table, column: Column) -> Bools:
     if says(column.header, "not_a_case"):
         # A flag such as `deleted`.
         return column.where(lambda label: says(label, "yes"))
-    if not (mentions(column.header, "classification") and _has_classes(column)):
+    if not _holds_classes(column):
         return np.zeros(len(table), dtype=np.bool_)
     # A column `status` may give the outcome of those who have one.
     unknown = column.where(
@@ -76,8 +74,11 @@ def _ruled_out(table: Table, column: Column) -> Bools:
     return column.where(lambda label: says(label, "not_a_case"))
 
 
-def _has_classes(column: Column) -> bool:
-    return any(says(label, "case", "not_a_case") for label in column.distinct)
+def _holds_classes(column: Column) -> bool:
+    if mentions(column.header, "classification"):
+        return any(says(label, "case", "not_a_case") for label in column.distinct)
+    # Under any other header it takes the word itself, as in a list of cases and their contacts.
+    return {"case", "contact"} <= set(map(str.casefold, column.sample))
 
 
 def _only_negative(columns: list[Column]) -> dict[Column, Bools]:
