@@ -50,7 +50,7 @@ def weekly(regions=1, weeks=14, rate=0.2):
 
 def weekend_zeros():
     table = clean()[["date", "new_cases"]]
-    totals = table["new_cases"].cumsum().where(table["date"].dt.weekday < 5).ffill()
+    totals = table["new_cases"].cumsum().where(table["date"].dt.day_of_week < 5).ffill()
     return table.assign(new_cases=totals.diff().fillna(totals))
 
 
@@ -96,7 +96,7 @@ def running_totals():
 KINDS = {
     "clean": (clean, {"population": 500_000}),
     "weekly": (weekly, {"disease": "influenza"}),
-    "weekdays only": (lambda: running_totals().query("date.dt.weekday < 5"), {}),
+    "weekdays only": (lambda: running_totals().query("date.dt.day_of_week < 5"), {}),
     "weekend zeros": (weekend_zeros, {}),
     "a gap": (lambda: changed("new_cases", slice(40, 60), lambda cases: np.nan), {}),
     "a spike and its reversal": (

@@ -25,6 +25,7 @@ def of_places(series, *places):
         (["ny", "US"], ["36", "United States"], ["New York", "United States"]),
         (["CA", "GA", "DE"], ["California", "Georgia", "US-DE"], ["California", "Georgia", "Delaware"]),
         (["CA", "GA", "FR"], ["Canada", "Gabon", "FRA"], ["Canada", "Gabon", "France"]),
+        (["NYC", "NY", "FL"], ["NYC", "New York", "Florida"], ["NYC", "New York", "Florida"]),
         (["CA"], ["California"], ["California"]),
         (
             ["BY", "DE-NW", "HH"],
@@ -148,3 +149,21 @@ def test_three_downloads_of_the_cdc_make_one_brief(real_data, tmp_path):
     assert {"United States", "Ohio", "Vermont", "Delaware", "New York"} <= set(table["region"])
     assert not {"USA", "OH", "ny"} & set(table["region"])
     assert set(table["status"]) <= {"ok", "no signal"}
+
+
+@pytest.mark.parametrize(
+    "labels",
+    [
+        ["1", "2"],
+        [f"{number:02}" for number in range(1, 21)],
+        ["A", "B", "C"],
+        ["AA", "BB", "CC"],
+        ["Washington", "Clackamas", "Multnomah"],
+    ],
+)
+def test_labels_that_match_codes_by_chance_are_not_joined_or_named(labels, tmp_path):
+    states = ["Alabama", "Alaska", "Arizona", "Arkansas", "California", "WA"]
+    of_places("new_cases", *labels).to_csv(tmp_path / "own.csv", index=False)
+    assert list(regions_of([tmp_path / "own.csv", of_places("new_deaths", *states)])) == labels + states
+    undercount.check(tmp_path / "own.csv", save=tmp_path / "own.toml")
+    assert tomllib.loads((tmp_path / "own.toml").read_text())["places"] == {}

@@ -15,6 +15,8 @@ from undercount.data.columns.units import Unit
 from undercount.data.text.cells import NameIndex
 
 _WORLD, _US = "world", "US"
+# A publisher may list a few places that are in no standard.
+_MOST_UNKNOWN_CODES = 0.1
 
 
 @cache
@@ -35,7 +37,7 @@ def _known_places() -> NameIndex[tuple[str, tuple[str, ...]]]:
     for part in pycountry.subdivisions:
         country_code, _, short = part.code.partition("-")
         # A country's own numbers often differ from ISO's: 21 is Bolzano in Italy, and IT-21 is Piemonte.
-        codes = [short] if short.isalpha() else []
+        codes = [short] if short.isalpha() and len(short) > 1 else []
         codes += [fips[short]] if country_code == _US and short in fips else []
         places.append((country_code, (part.name, part.code, *codes)))
     return NameIndex((name, place) for place in places for name in dict.fromkeys(place[1]))
@@ -44,10 +46,19 @@ def _known_places() -> NameIndex[tuple[str, tuple[str, ...]]]:
 def names_of_places(labels: Iterable[str]) -> dict[str, tuple[str, ...]]:
     """The full name and the codes of each known label. Empty unless one list has most of the labels."""
     found = {label: _known_places().get(label) for label in labels}
+    if all(len(label) == 1 for label in found):
+        return {}
     votes = Counter(name for places in found.values() for name in {name for name, _ in places})
     # Two letters name some district of many a country, so those lists do not win a tie.
     ranked = sorted(((count, name in (_WORLD, _US)), name) for name, count in votes.items())
     leaders = [name for rank, name in ranked if rank == ranked[-1][0] and 2 * rank[0] > len(found)]
+    # Regions that are only numbered or lettered match some codes by chance, but not nearly all.
+    codes = [label for label in found if len(label) <= 2]
+    leaders = [
+        leader
+        for leader in leaders
+        if sum(leader not in dict(found[code]) for code in codes) <= _MOST_UNKNOWN_CODES * len(codes)
+    ]
     meanings = {
         label: {names for name, names in places if name in leaders} for label, places in found.items()
     }
@@ -73,7 +84,9 @@ def joined_units(files: Sequence[Sequence[Unit]]) -> list[list[Unit]]:
     # A file of many places shows its own list. One of a few needs the others to tell what CA is.
     together = names_of_places(set().union(*labels))
     known = [
-        names_of_places(own) or {each: together[each] for each in own & together.keys()} for own in labels
+        names_of_places(own)
+        or {each: together[each] for each in own if len(each) > 1 and own <= together.keys()}
+        for own in labels
     ]
     spellings: dict[str, set[str]] = {}
     for own in known:
