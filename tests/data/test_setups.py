@@ -118,6 +118,8 @@ def test_a_changed_layout_is_refused_by_name(saved):
         ('"dmy"', '"ddmm"', r"source 1: .*ddmm"),
         ("[[source]]", "[[sources]]", "no set-up"),
         ('file = "b.csv"', "", "needs a line such as file"),
+        ('"cases" = "Positives"', '"cases" = "Postives"', "no column 'Postives'.*Positives"),
+        ('"cases" =', '"casse" =', "'casse' is not something a column can hold"),
         ("b.csv", "c.csv", r"c\.csv"),
     ],
 )

@@ -136,7 +136,20 @@ class ReadOptions(SelectionOptions, FormatOptions):
         changes = {keyword: value for keyword, value in own.items() if getattr(self, keyword) is None}
         for keyword in own.keys() & {"column", "keep"}:
             changes[keyword] = {**own[keyword], **(getattr(self, keyword) or {})}
-        return replace(self, **changes) if changes else self
+        return replace(self, **changes).with_known_roles() if changes else self
+
+    def with_known_roles(self) -> "ReadOptions":
+        """These same options, once each role in `column` is found to exist."""
+        # Imported here, since `--help` must not wait for NumPy.
+        from undercount.data.counts import SERIES
+
+        roles = ["date", "region", "population", *RENAMED_ROLES, *SERIES, *LEVEL_SERIES, *self.model_series]
+        for role in self.headers:
+            if role not in roles:
+                raise InputError(
+                    f"--column: {role!r} is not something a column can hold. {suggest(role, roles, 30)}"
+                )
+        return self
 
     @cached_property
     def first_day(self) -> int | None:
@@ -165,20 +178,11 @@ def read_options(
     keywords: Mapping[str, Any], unnamed_series: str = "cases", model_series: Mapping[str, bool] | None = None
 ) -> ReadOptions:
     """The options with these keywords, checked against each other."""
-    # Imported here, since `--help` must not wait for NumPy.
-    from undercount.data.counts import SERIES
-
     options = ReadOptions(**keywords, unnamed_series=unnamed_series, model_series=model_series or {})
     first, last = options.first_day, options.last_day
     if first is not None and last is not None and first > last:
         raise InputError(f"--from {options.since} is after --until {options.until}. Swap them.")
-    roles = ["date", "region", "population", *RENAMED_ROLES, *SERIES, *LEVEL_SERIES, *options.model_series]
-    for role in options.headers:
-        if role not in roles:
-            raise InputError(
-                f"--column: {role!r} is not something a column can hold. {suggest(role, roles, 30)}"
-            )
-    return options
+    return options.with_known_roles()
 
 
 def _texts(names: str | Sequence[str] | None) -> tuple[str, ...]:

@@ -132,6 +132,10 @@ def _open_source(path: Path, setup: SetUp, source: Mapping[str, Any]) -> Table:
             f"{table.name}: its columns are not those that {path} was saved for. It {' and '.join(listed)}. "
             "If it is the right file, correct `headers` there, and run `undercount check` on it."
         )
+    named = [header for headers in source.get("column", {}).values() for header in as_list(headers)]
+    for header in [*named, *source.get("keep", {})]:
+        if not table.mentions(header):
+            raise InputError(f"{path}: {table.name} has no column {header!r}. {suggest(header, found)}")
     table.own_options, table.place_names, table.path = _own_options(source), setup.places, file
     return table
 

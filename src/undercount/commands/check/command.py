@@ -63,7 +63,10 @@ def _saved(call: Call, options: Options, path: Path) -> list[RegionReport]:
     for disease, own in _by_disease(tables, options).items():
         call.options = replace(options, disease=disease or options.disease)
         reports += _checked(call, cast(Data, own), disease)
-        regions.update(call.records)
+        # A region that is only named after its file is no known place.
+        regions.update(
+            name for name, record in call.records.items() if all(raw.unit.path for raw in record.raw_series)
+        )
     call.options = options
     places = {
         label: names[0] for label, names in sorted(names_of_places(regions).items()) if label != names[0]
