@@ -172,7 +172,7 @@ class Program:
         )
         failed = statuses != SOLVED
         if failed.all() or (strict and failed.any()):
-            raise self._failure(statuses.max(), paths[statuses.argmax()])
+            raise self._failure(int(statuses.max()), paths[statuses.argmax()])
         paths[failed] = last_states[failed] = np.nan
         return self._solution(last_states, paths, len(by))
 

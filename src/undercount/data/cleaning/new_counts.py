@@ -52,7 +52,7 @@ def with_absent_as_zero(parts: list[RawSeries], options: ReadOptions) -> Series 
     if day_range is None:
         if not days.size:
             return None
-        day_range = (days.min(), days.max())
+        day_range = (int(days.min()), int(days.max()))
     first, last_in_table = day_range
     last = last_in_table if options.last_day is None else min(last_in_table, options.last_day)
     if last < first:

@@ -289,7 +289,7 @@ def check_range(table: Table, days: Ints, options: ReadOptions, rows: Ints | Non
     distinct = distinct[in_window(distinct, options)]
     if not distinct.size:
         raise InputError(
-            f"{table.name}: runs from {iso(earliest)} to {iso(days.max())}, so nothing is left by "
+            f"{table.name}: runs from {iso(int(earliest))} to {iso(int(days.max()))}, so nothing is left by "
             "--from and --until. Change them."
         )
     stray = _stray_day(distinct)

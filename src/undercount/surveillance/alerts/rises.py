@@ -194,8 +194,8 @@ def trend(weeks: WeeklyTotals, length: int) -> WeeklyGrowth | None:
     return WeeklyGrowth(
         start=date_of(weeks.last_day + 1 - (weeks.totals.size - index[0]) * weeks.period),
         end=date_of(weeks.last_day),
-        rate=round(rate, 5),
-        standard_error=round(np.sqrt(scale / information), 5),
+        rate=round(float(rate), 5),
+        standard_error=round(float(np.sqrt(scale / information)), 5),
         last_total=round(weeks.totals[-1], 2),
         highest_before=round(weeks.totals[index[:-1]].max(), 2),
     )

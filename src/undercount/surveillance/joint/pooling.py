@@ -131,7 +131,7 @@ def pooling_priors(summaries: Sequence[PoolingSummary | None]) -> list[PoolingPr
     is_surveyed = surveyed_until > 0
     # Surveys measure the reference's ratio, where counts only pass on what was assumed. So each region with
     # surveys weighs as much as all those without.
-    survey_weights = np.where(is_surveyed, max(len(known) - is_surveyed.sum(), 1), 1)
+    survey_weights = np.where(is_surveyed, max(len(known) - int(is_surveyed.sum()), 1), 1)
     severity = _MeanOfOthers(reference_ratios, first.weights * survey_weights[:, None])
 
     def leaving_out(region: int) -> PoolingPrior | None:
@@ -207,7 +207,7 @@ def _fit_random_effects(contrasts: Floats, events: Floats) -> _RandomEffects:
 
         # The method of moments: the levels' variance beyond sampling error.
         moment_weights = robust_weights * (sd**2 / variances) ** 2
-        excess = max(moment_weights @ (levels**2 - sampling_variances), 0)
+        excess = max(float(moment_weights @ (levels**2 - sampling_variances)), 0.0)
         sd = float(np.sqrt((excess + _USUAL_BETWEEN_REGION_SD**2) / max(moment_weights.sum(), 1)))
     return _RandomEffects(levels, level_weights, weights, sd)
 
