@@ -4,7 +4,7 @@ Several diseases in one file are never regions, and are never added together.
 """
 
 import re
-from collections.abc import Iterable
+from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import replace
 from pathlib import PurePath
 
@@ -17,6 +17,7 @@ from undercount.data.text.cells import spelling
 from undercount.data.text.headers import HeaderMeaning, meaning_of
 from undercount.data.text.vocabulary import fold, is_missing, is_total
 from undercount.errors import InputError
+from undercount.options import as_list
 
 _MOST_LABELS = 300
 _SHOWN = 12
@@ -47,6 +48,17 @@ def diseases_in(table: Table) -> list[str]:
     if found:
         return next((names for names in found if len(names) > 1), found[0])
     return [named] if (named := _in_title(table)) else []
+
+
+def diseases_in_headers(column: Mapping[str, str | Sequence[str]] | None) -> list[str]:
+    """Those that the headers given to --column name, each once."""
+    headers = [header for own in (column or {}).values() for header in as_list(own)]
+    return list(dict.fromkeys(name for header in headers if (name := meaning_of(header).disease)))
+
+
+def tables_about(disease: str, tables: list[Table], named: list[list[str]]) -> list[Table]:
+    """Those that name this disease or none. `named` has the `diseases_in` each table."""
+    return [table for table, names in zip(tables, named, strict=True) if disease in names or not names]
 
 
 def _in_title(table: Table) -> str | None:

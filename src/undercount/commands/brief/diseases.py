@@ -9,7 +9,13 @@ from undercount.commands.brief.options import Options
 from undercount.commands.shared.call import Call
 from undercount.commands.shared.options import Data
 from undercount.data.counts import Counts
-from undercount.data.diseases import diseases_in, select_disease, wanted_disease
+from undercount.data.diseases import (
+    diseases_in,
+    diseases_in_headers,
+    select_disease,
+    tables_about,
+    wanted_disease,
+)
 from undercount.data.files.sources import open_table
 from undercount.data.files.table import Table
 from undercount.data.options import ReadOptions, sources_of
@@ -57,7 +63,7 @@ def divide(call: Call, options: Options) -> list[Part]:
     side_files = {keyword: _side_files(call, options, keyword, choices) for keyword in _SIDE_FILES}
     parts = []
     for name, source, preset in choices:
-        own = [table for table, names in zip(tables, named, strict=True) if name in names or not names]
+        own = tables_about(name, tables, named)
         changes: dict[str, Any] = {"disease": source, "column": _own_columns(options, name, len(choices))}
         for keyword, by_disease in side_files.items():
             files = by_disease.get(name, [])
@@ -70,9 +76,7 @@ def divide(call: Call, options: Options) -> list[Part]:
 def _choices(options: Options, named: list[str]) -> list[_Choice]:
     if options.disease is not None:
         return list({each.name: each for each in _given(as_list(options.disease), named)}.values())
-    headers = [header for headers in (options.column or {}).values() for header in as_list(headers)]
-    of_columns = [name for header in headers if (name := meaning_of(header).disease)]
-    names = list(dict.fromkeys(of_columns)) or named or [DEFAULT_DISEASE]
+    names = diseases_in_headers(options.column) or named or [DEFAULT_DISEASE]
     return [_Choice(name, name if len(named) > 1 else None, _preset(name)) for name in names]
 
 

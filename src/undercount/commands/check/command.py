@@ -10,14 +10,12 @@ from undercount.commands.shared.analysis import warn_of_incomplete_days
 from undercount.commands.shared.call import Call
 from undercount.commands.shared.options import Data
 from undercount.commands.shared.public import public_function
-from undercount.data.diseases import diseases_in
+from undercount.data.diseases import diseases_in, diseases_in_headers, tables_about
 from undercount.data.files.table import Table
 from undercount.data.options import sources_of
 from undercount.data.place_codes import names_of_places
 from undercount.data.setups import is_setup, open_tables, setup_text
-from undercount.data.text.headers import meaning_of
 from undercount.errors import InputError
-from undercount.options import as_list
 from undercount.report.contents import RegionReport
 from undercount.report.result import Result
 from undercount.surveillance.coherence import coherence
@@ -85,13 +83,9 @@ def _by_disease(tables: list[Table], options: Options) -> dict[str | None, list[
     """The tables that may be about each disease, or all under None if there is no choice to make."""
     named = [diseases_in(table) for table in tables]
     diseases = list(dict.fromkeys(name for names in named for name in names))
-    headers = [header for each in (options.column or {}).values() for header in as_list(each)]
-    if options.disease or len(diseases) < 2 or any(meaning_of(header).disease for header in headers):
+    if options.disease or len(diseases) < 2 or diseases_in_headers(options.column):
         return {None: tables}
-    return {
-        disease: [table for table, names in zip(tables, named, strict=True) if disease in names or not names]
-        for disease in diseases
-    }
+    return {disease: tables_about(disease, tables, named) for disease in diseases}
 
 
 check = public_function(Options, run)

@@ -16,11 +16,10 @@ def named_levels(table: Table, columns: list[Column], options: ReadOptions) -> I
     for series in LEVEL_SERIES:
         if series == VISIT_SHARE or series in options.model_series:
             continue
-        own = [each for each in columns if each.header == series != "rate" and each.holds_numbers]
-        if (
-            chosen := [each for header in options.headers.get(series, ()) if (each := table.find(header))]
-            or own
-        ):
+        chosen = [each for header in options.headers.get(series, ()) if (each := table.find(header))]
+        if not chosen and series != "rate":
+            chosen = [each for each in columns if each.header == series and each.holds_numbers]
+        if chosen:
             yield _level(table, series, chosen)
 
 
